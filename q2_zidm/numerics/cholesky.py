@@ -37,6 +37,18 @@ def solve_lower(factor: np.ndarray, vector: np.ndarray, start: int, stop: int, e
 
 
 @routine
+def inverse_diagonal(factor: np.ndarray, work: np.ndarray, row: int, end: int) -> float:
+    """One entry on the diagonal of the inverse of U'U."""
+    for k in range(row, end):
+        work[k] = k == row
+    solve_lower(factor, work, row, end, end)
+    squares = 0.0
+    for k in range(row, end):
+        squares += work[k] ** 2
+    return squares
+
+
+@routine
 def solve_upper(factor: np.ndarray, vector: np.ndarray, start: int, stop: int, end: int) -> None:
     """vector ← U⁻¹ vector, which turns standard units into a step."""
     for k in range(stop - 1, start - 1, -1):

@@ -23,9 +23,9 @@ from q2_zidm.sampler.feature import (
     list_active,
     propose,
 )
-from q2_zidm.sampler.model import NEIGHBOURS, NONE
 from q2_zidm.sampler.screening import learn_attention, score_test
 from q2_zidm.sampler.state import Block, Chain
+from q2_zidm.sampler.terms import NEIGHBOURS, NONE
 
 # Proposals are logistic, which is close to a standard normal at this scale but has longer tails.
 _PROPOSAL_SCALE = 0.6

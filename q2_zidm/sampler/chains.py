@@ -59,7 +59,7 @@ class _Run:
     def __init__(self, study: Study, settings: Settings, priors: Priors, progress: bool):
         self.plan = make_plan(study, settings)
         self._design, self._progress = study.design, progress
-        self._model = build_model(study, priors, settings.zero_inflation)
+        self._model = build_model(study, priors, settings.zero_inflation, self.plan.merged)
         self._seeds = np.random.SeedSequence(settings.random_seed).spawn(settings.chains)
         self._runners: dict[int, Runner] = {}
         self._sweeps = 0

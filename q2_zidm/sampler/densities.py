@@ -3,9 +3,10 @@
 import math
 
 from q2_zidm.jit import inline, routine
-from q2_zidm.sampler.model import INTERCEPTS, NONE
+from q2_zidm.sampler.dials import MEAN
 from q2_zidm.sampler.priors import LEARNT
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import INTERCEPTS, NONE
 
 
 @inline
@@ -21,6 +22,28 @@ def prior_precision(chain: Chain, term: int) -> float:
     if chain.model.terms.is_candidate[term]:
         return 1 / chain.state.slab_variance[level]
     return 1 / chain.state.forced_variance[level]
+
+
+@routine
+def read_dial(chain: Chain, dial: int) -> float:
+    column = chain.model.dials.column[dial]
+    if chain.model.dials.kind[dial] == MEAN:
+        return prior_mean(chain, column)
+    return -0.5 * math.log(prior_precision(chain, chain.model.column_term[column]))
+
+
+@routine
+def set_dial(chain: Chain, dial: int, value: float) -> None:
+    state, terms, column = chain.state, chain.model.terms, chain.model.dials.column[dial]
+    term = chain.model.column_term[column]
+    if chain.model.dials.kind[dial] == MEAN:
+        (state.pool_mean if column < INTERCEPTS else state.slab_mean)[column] = value
+    elif column < INTERCEPTS:
+        state.pool_scale[column] = math.exp(value)
+    elif terms.is_candidate[term]:
+        state.slab_variance[terms.level[term]] = math.exp(2 * value)
+    else:
+        state.forced_variance[terms.level[term]] = math.exp(2 * value)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""One feature's posterior given the samples' offsets: its density, gradient and curvature.
+"""One feature's posterior given the rows' offsets: its density, gradient and curvature.
 
 With random effects, one grouping is `moving` in each sweep. Its effects follow every change of the
 coefficients by the linear regression that the mean information implies. That is a shear of the
@@ -16,9 +16,9 @@ from q2_zidm.numerics.rows import add_scaled, copy, dot, fill, weighted_dot
 from q2_zidm.sampler import batch as batches
 from q2_zidm.sampler.densities import prior_mean, prior_precision
 from q2_zidm.sampler.information import pair
-from q2_zidm.sampler.likelihood import score_cells
-from q2_zidm.sampler.model import INTERCEPTS, NONE
+from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.state import Chain, Point
+from q2_zidm.sampler.terms import INTERCEPTS, NONE
 
 
 class Visit(NamedTuple):
@@ -42,10 +42,8 @@ def group_levels(chain: Chain) -> int:
 
 
 @routine
-def add_by_group(
-    target: np.ndarray, effects: np.ndarray, codes: np.ndarray, start: int, stop: int
-) -> None:
-    for i in range(start, min(stop, len(codes))):
+def add_by_group(target: np.ndarray, effects: np.ndarray, codes: np.ndarray) -> None:
+    for i in range(len(codes)):
         target[np.uint64(i)] += effects[codes[np.uint64(i)]]
 
 
@@ -57,24 +55,24 @@ def sum_by_group(chain: Chain, visit: Visit, values: np.ndarray, sums: np.ndarra
 
 
 @routine
-def predict(chain: Chain, feature: int, offsets: np.ndarray, start: int, stop: int) -> None:
-    """Fill the current point's predictors, for the samples `start:stop`."""
+def predict(chain: Chain, feature: int) -> None:
+    """Fill the current point's predictors."""
     model, state, predictors = chain.model, chain.state, chain.scratch.current.predictors
-    coefficients = state.coefficients[feature]
+    coefficients, width = state.coefficients[feature], predictors.shape[1]
     for level in range(INTERCEPTS):
-        row, source, intercept = predictors[level], offsets[level], coefficients[level]
-        for i in range(start, stop, LANES):
+        row, source, intercept = predictors[level], state.offsets[level], coefficients[level]
+        for i in range(0, width, LANES):
             store(row, i, load(source, i) + intercept)
     for column in state.active[feature]:
         if column == NONE:
             break
         if column >= INTERCEPTS:
             row = predictors[level_of(chain, column)]
-            add_scaled(row, coefficients[column], model.columns[column], start, stop)
+            add_scaled(row, coefficients[column], model.columns[column], 0, width)
     for grouping in range(len(model.groups.codes)):
         codes = model.groups.codes[grouping]
         for level in range(group_levels(chain)):
-            add_by_group(predictors[level], state.group_effects[feature, level], codes, start, stop)
+            add_by_group(predictors[level], state.group_effects[feature, level], codes)
 
 
 @routine
@@ -102,7 +100,7 @@ def prepare_groups(chain: Chain, visit: Visit) -> None:
 @routine
 def evaluate(chain: Chain, visit: Visit, point: Point, values: bool) -> None:
     """Complete a point from its predictors and effects; without `values`, only its gradients."""
-    point.log_density[0] = score_cells(chain, visit.feature, point, 0, len(point.values), values)
+    point.log_density[0] = score_rows(chain, visit.feature, point, values)
     if visit.moving == NONE:
         return
     batch = chain.scratch.batch
@@ -131,6 +129,19 @@ def append_term(chain: Chain, feature: int, term: int, size: int) -> int:
         block.precision[size] = prior_precision(chain, term)
         size += 1
     return size
+
+
+@routine
+def append_active(chain: Chain, feature: int) -> tuple[int, int]:
+    """Fill the block with the forced terms, and then the others that are in; gives both sizes."""
+    forced = 0
+    for term in chain.model.terms.forced:
+        forced = append_term(chain, feature, term, forced)
+    size = forced
+    for term in chain.model.terms.candidates:
+        if chain.state.included[feature, term]:
+            size = append_term(chain, feature, term, size)
+    return forced, size
 
 
 @inline
@@ -221,7 +232,7 @@ def _follow(chain: Chain, visit: Visit, size: int) -> None:
             store(scratch.proposed.effects[level], g, moved)
     codes = chain.model.groups.codes[visit.moving]
     for level in range(group_levels(chain)):
-        add_by_group(scratch.proposed.predictors[level], shift[level], codes, 0, len(codes))
+        add_by_group(scratch.proposed.predictors[level], shift[level], codes)
 
 
 @routine

@@ -7,7 +7,7 @@ from q2_zidm.numerics.random import acceptance, below, normal, uniform
 from q2_zidm.numerics.rows import add_scaled, copy, fill
 from q2_zidm.sampler import batch as batches
 from q2_zidm.sampler.feature import Visit, add_by_group, group_levels, sum_by_group
-from q2_zidm.sampler.likelihood import score_cells
+from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.scales import draw_log_scale, log_normal
 from q2_zidm.sampler.state import Chain, Point
 
@@ -17,16 +17,16 @@ _STEP = 0.85
 @routine
 def _score_position(chain: Chain, visit: Visit, values: bool) -> float:
     """Score the proposed point: the current one with the batch's position as its effects."""
-    scratch, counts = chain.scratch, chain.model.counts[visit.feature]
+    scratch, width = chain.scratch, chain.model.columns.shape[1]
     codes = chain.model.groups.codes[visit.moving]
     for level in range(3):
-        copy(scratch.proposed.predictors[level], scratch.current.predictors[level], 0, len(counts))
+        copy(scratch.proposed.predictors[level], scratch.current.predictors[level], 0, width)
     for level in range(group_levels(chain)):
         shift = scratch.rows[level]
         copy(shift, scratch.batch.position[level], visit.first, visit.last)
         add_scaled(shift, -1.0, scratch.current.effects[level], visit.first, visit.last)
-        add_by_group(scratch.proposed.predictors[level], shift, codes, 0, len(codes))
-    return score_cells(chain, visit.feature, scratch.proposed, 0, len(counts), values)
+        add_by_group(scratch.proposed.predictors[level], shift, codes)
+    return score_rows(chain, visit.feature, scratch.proposed, values)
 
 
 @routine

@@ -5,9 +5,9 @@ import math
 from q2_zidm.jit import routine
 from q2_zidm.sampler.densities import has_slab_mean
 from q2_zidm.sampler.feature import group_levels
-from q2_zidm.sampler.model import INTERCEPTS, RATE
 from q2_zidm.sampler.scales import draw_log_scale, half_normal, log_uniform
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import INTERCEPTS, RATE
 from q2_zidm.sampler.translations import draw_normal
 
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.packs import LANES, Pack, load, maximum, minimum, splat, store, where
-from q2_zidm.numerics.special import exp, logistic_from_tail
-from q2_zidm.sampler.likelihood import transform
-from q2_zidm.sampler.model import PADDING, PRESENCE, RATE
+from q2_zidm.numerics.rows import fill
+from q2_zidm.numerics.special import exp, log1p, logistic
+from q2_zidm.sampler.likelihood import LARGEST_LOG_SHAPE, SMALLEST_LOG_SHAPE
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import ABUNDANCE, PRESENCE, RATE
 
 
 @inline
@@ -18,56 +19,75 @@ def pair(first: int, second: int) -> int:
 
 
 @inline
-def _blend(row: np.ndarray, i: int, value: Pack, gain: float) -> None:
-    """Move a running mean towards `value`, which is bounded so that float32 holds its sums."""
+def _add(row: np.ndarray, i: int, value: Pack) -> None:
+    """Add a `value`, which is bounded so that float32 holds its sums."""
     value = minimum(1e12, maximum(-1e12, value))
     value = where(maximum(value, -value) < 1e-20, 0.0, value)
-    store(row, i, (1 - gain) * load(row, i) + gain * value)
+    store(row, i, load(row, i) + value)
 
 
 @routine
-def blend_information(chain: Chain, feature: int, gain: float) -> None:
-    """Move each cell's running mean towards its Fisher information at the current point.
+def _add_information(chain: Chain, predictors: np.ndarray, side: float, sums: np.ndarray) -> None:
+    """Add each row's Fisher information, as if all its samples were `side` spreads from its u.
 
     The information is a sum of three outer products, and so never indefinite: that in whether the
     count is 0, that in the size of a positive count, and the rest on γ. Only the last is an
     approximation, which matches the limits at small and large γ.
     """
-    counts, means = chain.model.counts[feature], chain.tuning.information[feature]
-    predictors, cells = chain.scratch.current.predictors, chain.scratch.cells
-    transform(chain, predictors, 0, len(counts))
-    for i in range(0, len(counts), LANES):
-        real = where(load(counts, i) > PADDING, 1.0, 0.0)
-        shape, log_ratio = load(cells.shape, i), load(predictors[RATE], i)
-        _, sampled = logistic_from_tail(log_ratio, load(cells.rate_tail, i))
-        exposure = maximum(0.0, -log_ratio) + load(cells.excess, i)
+    model = chain.model
+    for i in range(0, len(model.sizes), LANES):
+        samples = load(model.sizes, i) * (0.5 if side else 1.0)
+        log_shape = maximum(SMALLEST_LOG_SHAPE, load(predictors[ABUNDANCE], i))
+        shape = exp(minimum(LARGEST_LOG_SHAPE, log_shape))
+        log_ratio = load(predictors[RATE], i) + side * load(chain.grid.spread, i)
+        _, sampled, tail = logistic(log_ratio)
+        exposure = maximum(0.0, -log_ratio) + log1p(tail)
         theta, absent = splat(1.0), splat(0.0)
-        if chain.model.zero_inflation:
-            theta, absent = logistic_from_tail(
-                load(predictors[PRESENCE], i), load(cells.presence_tail, i)
-            )
+        if model.zero_inflation:
+            theta, absent, _ = logistic(load(predictors[PRESENCE], i))
         decay = minimum(100.0, maximum(1e-100, shape * exposure))
         unseen = exp(-decay)
         seen = where(decay < 1e-5, decay * (1 - 0.5 * decay), 1 - unseen)
         on_shape = decay * unseen / seen
         on_rate = -on_shape * sampled / exposure
-        zero = real * theta * seen / (absent + theta * unseen)
+        zero = samples * theta * seen / (absent + theta * unseen)
 
-        size = real * theta * shape * sampled
+        size = samples * theta * shape * sampled
         left_on_rate = maximum(1e-9, 1 + on_rate)
         left_on_shape = minimum(left_on_rate, 1 - on_shape)
         spread = shape * exposure / (1 + shape)
         spread *= spread
-        rest = real * theta * seen * (0.5 + 0.5 / (1 + 2 * shape))
+        rest = samples * theta * seen * (0.5 + 0.5 / (1 + 2 * shape))
         rest *= spread / (spread + 1 + 15 / ((1 + shape) * (1 + shape)))
 
         size_on_shape = size * left_on_shape * left_on_shape / left_on_rate
-        _blend(means[0], i, zero * on_shape * on_shape + size_on_shape + rest, gain)
-        _blend(means[1], i, zero * on_shape * absent, gain)
-        _blend(means[2], i, zero * on_shape * on_rate - size * left_on_shape, gain)
-        _blend(means[3], i, zero * absent * absent, gain)
-        _blend(means[4], i, zero * on_rate * absent, gain)
-        _blend(means[5], i, zero * on_rate * on_rate + size * left_on_rate, gain)
+        _add(sums[0], i, zero * on_shape * on_shape + size_on_shape + rest)
+        _add(sums[1], i, zero * on_shape * absent)
+        _add(sums[2], i, zero * on_shape * on_rate - size * left_on_shape)
+        _add(sums[3], i, zero * absent * absent)
+        _add(sums[4], i, zero * on_rate * absent)
+        _add(sums[5], i, zero * on_rate * on_rate + size * left_on_rate)
+
+
+@routine
+def find_information(chain: Chain, predictors: np.ndarray) -> None:
+    """Put each row's Fisher information at these predictors in the scratch's `information`."""
+    sums = chain.scratch.information
+    for entry in range(6):
+        fill(sums[entry], 0.0, 0, sums.shape[1])
+    if chain.model.merged:
+        _add_information(chain, predictors, -1.0, sums)
+    _add_information(chain, predictors, 1.0 * chain.model.merged, sums)
+
+
+@routine
+def blend_information(chain: Chain, feature: int, gain: float) -> None:
+    """Move each row's running mean towards its Fisher information at the current point."""
+    find_information(chain, chain.scratch.current.predictors)
+    for entry in range(6):
+        means, found = chain.tuning.information[feature, entry], chain.scratch.information[entry]
+        for i in range(0, len(means), LANES):
+            store(means, i, (1 - gain) * load(means, i) + gain * load(found, i))
 
 
 @routine

@@ -16,24 +16,25 @@ from q2_zidm.numerics.packs import LANES, load, maximum, minimum, splat, store, 
 from q2_zidm.numerics.rising import SLOPE, VALUE, log_rising
 from q2_zidm.numerics.rows import add_scaled
 from q2_zidm.numerics.special import exp, log, log1p, logistic_from_tail
-from q2_zidm.sampler.model import ABUNDANCE, PADDING, PRESENCE, RATE
+from q2_zidm.sampler.model import PADDING
 from q2_zidm.sampler.state import Cells, Chain, Point
+from q2_zidm.sampler.terms import ABUNDANCE, PRESENCE, RATE
 
 # Beyond these log shapes the likelihood is held flat. No posterior has mass there.
 SMALLEST_LOG_SHAPE = -400.0
 LARGEST_LOG_SHAPE = 40.0
 # exp(−300) is as good as 0, and unlike a smaller number keeps its products normal doubles.
-_NEGLIGIBLE = 300.0
+NEGLIGIBLE = 300.0
 
 
 @routine
-def _exponentiate(source: np.ndarray, target: np.ndarray, start: int, stop: int) -> None:
+def exponentiate(source: np.ndarray, target: np.ndarray, start: int, stop: int) -> None:
     for i in range(start, stop, LANES):
         store(target, i, exp(load(source, i)))
 
 
 @routine
-def _logarithm(source: np.ndarray, target: np.ndarray, start: int, stop: int) -> None:
+def logarithm(source: np.ndarray, target: np.ndarray, start: int, stop: int) -> None:
     for i in range(start, stop, LANES):
         store(target, i, log(load(source, i)))
 
@@ -50,17 +51,17 @@ def transform(chain: Chain, predictors: np.ndarray, start: int, stop: int) -> No
         store(shape, i, minimum(LARGEST_LOG_SHAPE, maximum(SMALLEST_LOG_SHAPE, log_shape)))
         store(presence_tail, i, minimum(logit, -logit))
         store(rate_tail, i, minimum(log_ratio, -log_ratio))
-    _exponentiate(shape, shape, start, stop)
-    _exponentiate(rate_tail, rate_tail, start, stop)
+    exponentiate(shape, shape, start, stop)
+    exponentiate(rate_tail, rate_tail, start, stop)
     for i in range(start, stop, LANES):
         store(excess, i, log1p(load(rate_tail, i)))
     for i in range(start, stop, LANES):
         exponent = load(shape, i) * (maximum(0.0, -load(predictors[RATE], i)) + load(excess, i))
         store(decay, i, exponent)
-        store(unseen, i, -minimum(_NEGLIGIBLE, exponent))
+        store(unseen, i, -minimum(NEGLIGIBLE, exponent))
     if chain.model.zero_inflation:
-        _exponentiate(presence_tail, presence_tail, start, stop)
-        _exponentiate(unseen, unseen, start, stop)
+        exponentiate(presence_tail, presence_tail, start, stop)
+        exponentiate(unseen, unseen, start, stop)
 
 
 @inline
@@ -127,7 +128,7 @@ def score_cells(
         return 0.0
     sums, logs, results = splat(0.0), cells.unseen, point.values
     if model.zero_inflation:
-        _logarithm(logs, logs, start, stop)
+        logarithm(logs, logs, start, stop)
         add_scaled(results, 1.0, logs, start, stop)
     for i in range(start, stop, LANES):
         sums += load(results, i)

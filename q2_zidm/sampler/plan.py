@@ -8,6 +8,7 @@ import os
 from dataclasses import dataclass
 
 from q2_zidm.design.types import Study
+from q2_zidm.sampler.merging import number_rows, worth_merging
 from q2_zidm.sampler.priors import LEARNT, choose_priors
 from q2_zidm.settings import Settings
 
@@ -35,6 +36,7 @@ class Plan:
     thin: int
     longest_thin: int
     snapshots: int
+    merged: bool
     sweep_work: float
     at_once: int
     team: int
@@ -82,6 +84,7 @@ def make_plan(study: Study, settings: Settings) -> Plan:
         thin=thin,
         longest_thin=thin if settings.draws or settings.thin else max(thin, int(longest)),
         snapshots=min(draws, math.ceil(min(1000, max(200, affordable)) / settings.chains)),
+        merged=worth_merging(number_rows(study.design)),
         sweep_work=work,
         at_once=at_once,
         team=max(1, min(threads // at_once, samples * features // _CELLS_A_THREAD)),

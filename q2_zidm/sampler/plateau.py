@@ -15,8 +15,8 @@ from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.sampler.feature import Visit, accept, differentiate, propose
 from q2_zidm.sampler.information import regress_intercepts
-from q2_zidm.sampler.model import PRESENCE
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import PRESENCE
 
 
 @inline
@@ -47,7 +47,7 @@ def _log_proposal(chain: Chain, intercept: float, lowest: float) -> float:
 def cross_plateau(chain: Chain, visit: Visit, gain: float) -> None:
     """The block must start with the intercepts, as the Within move leaves it. `gain` tunes."""
     block, feature, scratch = chain.scratch.block, visit.feature, chain.scratch
-    lowest = chain.model.seen.before[feature, -1] / (chain.model.samples + 2)
+    lowest = chain.model.prevalence[feature]
     old, new = block.position[PRESENCE], _draw_intercept(chain, feature, lowest)
     slopes = chain.tuning.presence_slope
     slopes[feature] += gain * (max(math.exp(_log_theta(-old)), 1e-6) - slopes[feature])

@@ -3,7 +3,7 @@
 Given the presence indicators η and ω ~ PG(1, logit θ), a feature's presence coefficients are
 Gaussian (Polson, Scott and Windle 2013). η and ω are drawn afresh here and then forgotten, since
 every other move has integrated them out. The step needs no tuning, so it also frees a feature whose
-tuned proposals fit badly.
+tuned proposals fit badly. It works by sample, and is not used where rows are merged.
 """
 
 import math
@@ -18,8 +18,8 @@ from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.rows import dot, weighted_dot
 from q2_zidm.sampler.feature import append_term, predict
 from q2_zidm.sampler.likelihood import score_cells
-from q2_zidm.sampler.model import PRESENCE
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import PRESENCE
 
 # `polyagamma` is exact and quick up to this tilt. A feature with a larger one would be stuck with
 # it, so the step is accepted only between states that are both within it.
@@ -43,7 +43,7 @@ def _exchange(whole: Chain, start: int, cells: np.ndarray, drawn: bool) -> None:
     logits = chain.scratch.current.predictors[PRESENCE]
     for row in range(len(cells)):
         values = cells[row]
-        predict(chain, start + row, chain.state.offsets, 0, len(values))
+        predict(chain, start + row)
         if not drawn:
             for i in range(len(values)):
                 values[i] = logits[i]

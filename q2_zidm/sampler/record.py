@@ -6,8 +6,9 @@ from scipy.special import gammaln
 
 from q2_zidm.design.types import LEVELS, Design
 from q2_zidm.sampler.draws import Draws, GroupEffects, LevelDraws
-from q2_zidm.sampler.model import NONE, RATE, Model
+from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import NONE, RATE
 
 
 class Recorder:
@@ -43,7 +44,11 @@ class Recorder:
         for level in range(3):
             if state.members[level]:
                 self._intercepts[level][index, draw] = state.coefficients[:, level]
-            self._offsets[level][index, draw] = state.offsets[level, : model.samples]
+        offsets = state.offsets[:, model.merging.row_of]
+        if model.merged:
+            offsets[RATE] += state.deviations[model.merging.slot_of]
+        for level in range(3):
+            self._offsets[level][index, draw] = offsets[level]
         for level in self._levels:
             start, stop = model.level_start[level : level + 2]
             middle = start + self._forced[level].shape[-1]

@@ -1,7 +1,7 @@
 """Joint moves along ridges that updates of one feature or one sample cross slowly.
 
-Each kind is a one-parameter group of maps: moving by −d undoes moving by d. With d drawn
-symmetrically, the ratio is that of the posterior times the Jacobian (Liu and Sabatti 2000).
+Each is a shift by d along a fixed direction. With d drawn symmetrically, the ratio is that of the
+posterior.
 """
 
 import math
@@ -12,12 +12,12 @@ from q2_zidm.jit import routine
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.numerics.rows import add_scaled
 from q2_zidm.sampler.densities import has_slab_mean, log_prior
-from q2_zidm.sampler.information import regress_intercepts
-from q2_zidm.sampler.model import ABUNDANCE, INTERCEPTS, NONE, RATE, Model
-from q2_zidm.sampler.samples import log_likelihood, score_table
+from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.table import log_likelihood, score_table
+from q2_zidm.sampler.terms import ABUNDANCE, NONE, RATE
 
-ALL_FEATURES, REFERENCE, POOL_MEAN, POOL_SCALE = range(4)
+ALL_FEATURES, REFERENCE = range(2)
 _TARGET_ACCEPTANCE = 0.3
 # A candidate's ridge is tried while at least this share of the features have it in.
 _COMMON = 0.15
@@ -32,10 +32,6 @@ def list_ridges(model: Model) -> np.ndarray:
             ridges.append((REFERENCE, column))
         elif not model.priors.adaptive and not model.terms.is_candidate[term]:
             ridges.append((ALL_FEATURES, column))
-    if model.priors.adaptive:
-        pools = model.terms.forced[model.terms.forced < INTERCEPTS]
-        ridges += [(POOL_SCALE, level) for level in pools]
-        ridges += [(POOL_MEAN, level) for level in pools if level != RATE]
     return np.array(ridges, dtype=np.int64)
 
 
@@ -58,45 +54,18 @@ def shift_reference(chain: Chain, column: int, change: float) -> None:
 
 
 @routine
-def _move_pool(chain: Chain, level: int, shift: float, log_stretch: float) -> float:
-    """Move a pool's mean or scale, and each intercept as far as its own data let it follow."""
-    state, log_jacobian = chain.state, 0.0
-    before = state.pool_scale[level] ** -2
-    after = before * math.exp(-2 * log_stretch)
-    for feature in range(len(state.coefficients)):
-        intercepts = state.coefficients[feature]
-        slope_a, slope_b, left = regress_intercepts(chain, feature, level)
-        stretch = math.sqrt((before + left) / (after + left))
-        change = shift * before / (before + left)
-        change += (stretch - 1) * (intercepts[level] - state.pool_mean[level])
-        intercepts[level] += change
-        intercepts[(level + 1) % 3] -= slope_a * change
-        intercepts[(level + 2) % 3] -= slope_b * change
-        log_jacobian += math.log(stretch)
-    state.pool_mean[level] += shift
-    state.pool_scale[level] *= math.exp(log_stretch)
-    return log_jacobian
-
-
-@routine
-def _move(chain: Chain, ridge: int, change: float) -> float:
-    """Move the state along a ridge, and give the log Jacobian."""
+def _move(chain: Chain, ridge: int, change: float) -> None:
     kind, index = chain.tuning.ridges[ridge, 0], chain.tuning.ridges[ridge, 1]
-    if kind == POOL_MEAN:
-        return _move_pool(chain, index, change, 0.0)
-    if kind == POOL_SCALE:
-        return _move_pool(chain, index, 0.0, change)
     if kind == REFERENCE:
         shift_reference(chain, index, change)
         if has_slab_mean(chain, chain.model.column_term[index]):
             chain.state.slab_mean[index] -= change
-        return 0.0
+        return
     shift_slopes(chain, index, change)
     if index == ABUNDANCE and chain.model.priors.adaptive:
         chain.state.pool_mean[ABUNDANCE] += change
     values = chain.model.columns[index]
     add_scaled(chain.state.offsets[RATE], change, values, 0, len(values))
-    return 0.0
 
 
 @routine
@@ -129,7 +98,7 @@ def cross_ridge(chain: Chain, current: float, adapt: bool, thread: int, threads:
         change = tuning.ridge_step[ridge] * (1 + 0.3 * normal(stream))
         change *= 1 if uniform(stream) < 0.5 else -1
         log_ratio = -log_prior(chain)
-        log_ratio += _move(chain, ridge, change)
+        _move(chain, ridge, change)
     score_table(chain, True, thread, threads)
     if thread:
         return current

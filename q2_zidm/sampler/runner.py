@@ -40,12 +40,13 @@ class Runner:
     def advance(self, sweeps: int, team: ThreadPoolExecutor, report: Callable[[int], None]) -> None:
         """Run `sweeps` sweeps, calling `report` with the length of each stretch."""
         end, period = self.sweep + sweeps, _POLYA_GAMMA_INTERVAL // self._parts
+        model = self.chain.model
         longest = max(1, int(_STRETCH_WORK / self._plan.sweep_work))
         while self.sweep < end:
             length = min(end - self.sweep, longest, period - self.sweep % period)
             self._run(length, team)
-            if self.chain.model.zero_inflation and self.sweep % period == 0:
-                part, features = self.sweep // period % self._parts, len(self.chain.model.counts)
+            if model.zero_inflation and not model.merged and self.sweep % period == 0:
+                part, features = self.sweep // period % self._parts, len(model.counts)
                 start, stop = (features * k // self._parts for k in (part, part + 1))
                 update_presence(self.chain, self._generator, start, stop)
             report(length)

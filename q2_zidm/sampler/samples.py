@@ -1,117 +1,110 @@
-"""Each sample's auxiliary u given the features, and the likelihood summed by sample."""
+"""The auxiliary u given the features: a Langevin step for each row, or each sample of merged rows.
+
+They are independent, and the prior of −log u is flat, since ℓ is already a density in it. All
+threads call these moves, to share the evaluations, and only thread 0 changes the state.
+"""
 
 import numpy as np
 
-from q2_zidm.jit import inline, routine
+from q2_zidm.jit import routine
 from q2_zidm.numerics.rows import add_scaled, copy, fill
 from q2_zidm.numerics.sync import barrier
 from q2_zidm.sampler import batch as batches
 from q2_zidm.sampler.adaptation import Gains, adapted_step
-from q2_zidm.sampler.feature import predict
-from q2_zidm.sampler.likelihood import score_cells
-from q2_zidm.sampler.model import RATE
-from q2_zidm.sampler.state import SAMPLE_BLOCK, Chain
+from q2_zidm.sampler.grid import place_nodes, weigh_nodes
+from q2_zidm.sampler.information import pair
+from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.table import LOG_LIKELIHOOD, score_slots, score_table
+from q2_zidm.sampler.terms import RATE
 
 # One step of √2, in standard units, takes a Gaussian to an independent proposal.
 _LONGEST_STEP = 1.5
 
 
-@inline
-def _block_range(chain: Chain, block: int) -> tuple[int, int]:
-    start = block * SAMPLE_BLOCK
-    return start, min(start + SAMPLE_BLOCK, chain.model.counts.shape[1])
-
-
 @routine
-def _score_samples(chain: Chain, offsets: np.ndarray, start: int, stop: int, values: bool) -> None:
-    """Put in the batch each sample's gradient at these offsets, and its log likelihood if asked."""
-    model, batch, point = chain.model, chain.scratch.batch, chain.scratch.current
-    fill(batch.log_likelihood, 0.0, start, stop)
-    for level in range(3):
-        fill(batch.gradient[level], 0.0, start, stop)
-    for feature in range(len(model.counts)):
-        predict(chain, feature, offsets, start, stop)
-        score_cells(chain, feature, point, start, stop, values)
-        add_scaled(batch.log_likelihood, 1.0, point.values, start, stop)
-        for level in range(3):
-            add_scaled(batch.gradient[level], 1.0, point.scores[level], start, stop)
-
-
-@routine
-def _sum_information(chain: Chain, start: int, stop: int) -> None:
-    sums = chain.tuning.by_sample
+def _sum_information(chain: Chain) -> None:
+    sums = chain.tuning.by_row
     for entry in range(6):
-        fill(sums[entry], 0.0, start, stop)
+        fill(sums[entry], 0.0, 0, sums.shape[1])
     for feature in range(len(chain.tuning.information)):
         means = chain.tuning.information[feature]
         for entry in range(6):
-            add_scaled(sums[entry], 1.0, means[entry], start, stop)
+            add_scaled(sums[entry], 1.0, means[entry], 0, sums.shape[1])
 
 
 @routine
-def _load_batch(chain: Chain, start: int, stop: int) -> None:
-    """Only −log u is free. Its prior is flat, since ℓ is already a density in it."""
-    batch = chain.scratch.batch
+def _take_scores(chain: Chain, value: int, slope: int, width: int) -> None:
+    """From those rows of the board's sums."""
+    copy(chain.scratch.batch.log_likelihood, chain.board.sums[value], 0, width)
+    copy(chain.scratch.batch.gradient[RATE], chain.board.sums[slope], 0, width)
+
+
+@routine
+def _propose(chain: Chain, values: np.ndarray, information: np.ndarray, steps: np.ndarray) -> None:
+    """Move `values` to their proposals, once the batch has their scores."""
+    batch, width = chain.scratch.batch, len(values)
     for level in range(3):
         batch.free[level], batch.precision[level] = level == RATE, level != RATE
-        copy(batch.position[level], chain.state.offsets[level], start, stop)
-        copy(batch.mean[level], chain.state.offsets[level], start, stop)
+        fill(batch.mean[level], 0.0, 0, width)
+        fill(batch.position[level], 0.0, 0, width)
     for entry in range(6):
-        copy(batch.information[entry], chain.tuning.by_sample[entry], start, stop)
-    copy(batch.step, chain.tuning.sample_step, start, stop)
-    batches.factorise(batch, start, stop)
+        fill(batch.information[entry], 0.0, 0, width)
+    copy(batch.information[pair(RATE, RATE)], information, 0, width)
+    copy(batch.position[RATE], values, 0, width)
+    copy(batch.step, steps, 0, width)
+    batches.factorise(batch, 0, width)
+    batches.begin(batch, chain.streams.shared, 0, width)
+    copy(values, batch.position[RATE], 0, width)
 
 
 @routine
-def _post(chain: Chain, start: int, stop: int) -> None:
-    """Put the batch's scores on the board."""
-    copy(chain.board.log_likelihood, chain.scratch.batch.log_likelihood, start, stop)
-    for level in range(3):
-        copy(chain.board.gradient[level], chain.scratch.batch.gradient[level], start, stop)
+def _decide(chain: Chain, values: np.ndarray, steps: np.ndarray, gain: float) -> None:
+    batch = chain.scratch.batch
+    batches.finish(batch, chain.streams.shared, 0, len(values))
+    copy(values, batch.position[RATE], 0, len(values))
+    for i in range(len(values) if gain else 0):
+        if steps[i]:
+            steps[i] = adapted_step(steps[i], batch.accepted[i], gain, _LONGEST_STEP)
 
 
 @routine
-def update_samples(chain: Chain, block: int, gains: Gains) -> None:
-    """A Langevin step for each u of a block; given the features they are independent.
-
-    Leaves the samples' scores on the board.
-    """
-    batch, board, steps = chain.scratch.batch, chain.board, chain.tuning.sample_step
-    stream = chain.streams.blocks[block]
-    start, stop = _block_range(chain, block)
-    if gains.information:
-        _sum_information(chain, start, stop)
-    _load_batch(chain, start, stop)
-    _score_samples(chain, batch.position, start, stop, True)
-    _post(chain, start, stop)
-    batches.begin(batch, stream, start, stop)
-    _score_samples(chain, batch.position, start, stop, True)
-    batches.finish(batch, stream, start, stop)
-    for i in range(start, min(stop, chain.model.samples)):
-        if batch.position[RATE, i] != batch.origin[RATE, i]:
-            chain.state.offsets[RATE, i] = batch.position[RATE, i]
-            board.log_likelihood[i] = batch.log_likelihood[i]
-            for level in range(3):
-                board.gradient[level, i] = batch.gradient[level, i]
-        if gains.step:
-            steps[i] = adapted_step(steps[i], batch.accepted[i], gains.step, _LONGEST_STEP)
+def update_rows(chain: Chain, gains: Gains, thread: int, threads: int) -> None:
+    """Move all the u of a row together. Leaves the rows' scores on the board."""
+    tuning, board, batch = chain.tuning, chain.board, chain.scratch.batch
+    offsets = chain.state.offsets[RATE]
+    score_table(chain, True, thread, threads)
+    if thread == 0:
+        if gains.information:
+            _sum_information(chain)
+        for part in range(4):
+            copy(board.earlier[part], board.sums[part], 0, len(offsets))
+        _take_scores(chain, LOG_LIKELIHOOD, RATE, len(offsets))
+        _propose(chain, offsets, tuning.by_row[pair(RATE, RATE)], tuning.row_step)
+    score_table(chain, True, thread, threads)
+    if thread == 0:
+        _take_scores(chain, LOG_LIKELIHOOD, RATE, len(offsets))
+        _decide(chain, offsets, tuning.row_step, gains.step)
+        for row in range(chain.model.rows):
+            if offsets[row] == batch.origin[RATE, row]:
+                for part in range(4):
+                    board.sums[part, row] = board.earlier[part, row]
 
 
 @routine
-def score_table(chain: Chain, values: bool, thread: int, threads: int) -> None:
-    """Put every sample's scores on the board, at the state that thread 0 has made."""
+def update_deviations(chain: Chain, gains: Gains, thread: int, threads: int) -> None:
+    """Move each sample's u within its merged row, and fit the nodes to them again."""
+    tuning, deviations = chain.tuning, chain.state.deviations
+    score_slots(chain, thread, threads)
+    if thread == 0:
+        for i in range(len(deviations)):
+            tuning.by_slot[i] += gains.information * (chain.board.sums[2, i] - tuning.by_slot[i])
+        _take_scores(chain, 0, 1, len(deviations))
+        _propose(chain, deviations, tuning.by_slot, tuning.slot_step)
+    score_slots(chain, thread, threads)
+    if thread == 0:
+        _take_scores(chain, 0, 1, len(deviations))
+        _decide(chain, deviations, tuning.slot_step, gains.step)
+        place_nodes(chain)
     barrier(chain.board.arrivals, threads)
-    for block in range(thread, len(chain.streams.blocks), threads):
-        start, stop = _block_range(chain, block)
-        _score_samples(chain, chain.state.offsets, start, stop, values)
-        _post(chain, start, stop)
-    barrier(chain.board.arrivals, threads)
-
-
-@routine
-def log_likelihood(chain: Chain) -> float:
-    """Of the whole table, as the threads last left it on the board."""
-    value = 0.0
-    for i in range(chain.model.samples):
-        value += chain.board.log_likelihood[i]
-    return value
+    for feature in range(thread, len(chain.model.counts), threads):
+        weigh_nodes(chain, feature)

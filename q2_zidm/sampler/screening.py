@@ -8,8 +8,8 @@ from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.random import below, uniform
 from q2_zidm.numerics.rows import dot
 from q2_zidm.sampler.densities import inclusion_odds, prior_precision
-from q2_zidm.sampler.model import NONE
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import NONE
 
 # An addition is tried this many times as often as the score test says it would be accepted.
 _EAGERNESS = 3.0

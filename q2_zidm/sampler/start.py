@@ -5,50 +5,56 @@ from scipy.special import logit
 
 from q2_zidm.numerics.packs import aligned
 from q2_zidm.numerics.random import streams
-from q2_zidm.sampler.model import ABUNDANCE, NONE, PRESENCE, RATE, Model
+from q2_zidm.sampler.grid import fit_grid
+from q2_zidm.sampler.model import PADDING, Model
 from q2_zidm.sampler.ridges import list_ridges
 from q2_zidm.sampler.state import (
-    SAMPLE_BLOCK,
     Chain,
     State,
     Streams,
     Tuning,
     new_board,
+    new_grid,
     new_scratch,
 )
+from q2_zidm.sampler.terms import ABUNDANCE, NONE, PRESENCE, RATE
 
 _SCATTER = 0.5
 
 
 def start_chain(model: Model, seed: np.random.SeedSequence) -> Chain:
     start_seed, stream_seed = seed.spawn(2)
-    features, width = model.counts.shape
-    pool = streams(stream_seed, 1 + features + -(-width // SAMPLE_BLOCK))
+    pool = streams(stream_seed, 1 + len(model.counts))
     # A cache line each, so that threads do not contend for them.
     spaced = aligned(len(pool), 8).view(np.uint64)
     spaced[:, :4] = pool
     state = blank_state(model)
     _scatter_round_mode(model, state, np.random.default_rng(start_seed))
-    return Chain(
+    chain = Chain(
         model,
         state,
+        new_grid(model),
         _untuned(model),
-        Streams(spaced[1 : 1 + features], spaced[1 + features :], spaced[0]),
+        Streams(spaced[1:], spaced[0]),
         new_board(model),
         new_scratch(model),
     )
+    if model.merged:
+        fit_grid(chain)
+    return chain
 
 
 def blank_state(model: Model) -> State:
     """Every coefficient 0, every candidate out, and the hyperparameters at ordinary values."""
     priors, terms = model.priors, len(model.terms.level)
-    features, width = model.counts.shape
-    columns, groupings = len(model.columns), len(model.groups.size)
+    features, groupings = len(model.counts), len(model.groups.size)
+    columns, width = model.columns.shape
     slab_variance = np.sqrt(np.multiply(priors.slab_floor, priors.slab_ceiling))
     state = State(
         coefficients=np.zeros((features, columns)),
         included=np.zeros((features, terms), dtype=bool),
         offsets=aligned(3, width),
+        deviations=aligned(model.merging.start[-1]),
         group_effects=aligned(features, 2, model.groups.start[-1]),
         group_scale=np.full((features, 2, groupings), priors.group_centre),
         group_centre=np.full((2, groupings), priors.group_centre),
@@ -76,11 +82,12 @@ def derive_from_included(model: Model, state: State) -> None:
 
 
 def _scatter_round_mode(model: Model, state: State, generator: np.random.Generator) -> None:
-    counts = model.counts[:, : model.samples]
+    counts, slots = model.counts, model.merging.slot_of
     features = len(counts)
-    depth = counts.sum(axis=0)
-    share = counts @ (1 / depth) / model.samples
-    prevalence = (np.count_nonzero(counts, axis=1) + 0.5) / (model.samples + 1)
+    totals = counts.sum(axis=0)
+    depth = totals[slots]
+    share = counts @ ((totals > 0) / np.maximum(totals, 1e-300)) / model.samples
+    prevalence = model.prevalence + 1 / (model.samples + 2)
     presence = np.minimum(0.95, np.sqrt(prevalence)) if model.zero_inflation else np.ones(features)
     concentration = 30 * np.exp(generator.normal(0, _SCATTER))
 
@@ -101,26 +108,32 @@ def _scatter_round_mode(model: Model, state: State, generator: np.random.Generat
         intercepts[PRESENCE] = scatter(logit(presence) + generator.normal(0, _SCATTER))
     typical_rate = intercepts[RATE].mean()
     intercepts[RATE] -= typical_rate
-    state.offsets[RATE, : model.samples] = np.log(concentration / depth) + typical_rate
+    by_slot = state.deviations if model.merged else state.offsets[RATE]
+    by_slot[slots] = np.log(concentration / depth) + typical_rate
     if model.priors.adaptive:
         state.pool_mean[:RATE] = intercepts[:RATE].mean(axis=1)
         state.pool_scale[:] = np.maximum(_SCATTER, intercepts[:3].std(axis=1))
 
 
 def _untuned(model: Model) -> Tuning:
-    features, width = model.counts.shape
-    ridges = list_ridges(model)
+    features, width, dials = len(model.counts), model.columns.shape[1], len(model.dials.kind)
+    ridges, slots = list_ridges(model), model.merging.start[-1]
     return Tuning(
         information=np.zeros((features, 6, width), dtype=np.float32),
         by_feature=np.zeros((features, 6)),
-        by_sample=aligned(6, width),
+        by_row=aligned(6, width),
+        by_slot=aligned(slots),
         by_column=np.zeros((features, len(model.columns))),
         attention=np.ones((features, len(model.terms.level))),
         presence_slope=np.ones(features),
         feature_step=np.full(features, 0.6),
-        sample_step=np.where(np.arange(width) < model.samples, 0.6, 0.0),
+        row_step=np.where(model.sizes > 0, 0.6, 0.0),
+        slot_step=np.where(model.counts[0, :slots] > PADDING, 0.9, 0.0),
         trend_factor=np.zeros((model.level_start[1] * model.priors.adaptive,) * 2),
         trend_step=np.full(1, 0.3),
+        pool_curvature=np.zeros((dials, dials)),
+        pool_factor=np.zeros((dials, dials)),
+        pool_step=np.full(1, 0.5),
         ridges=ridges,
         ridge_step=np.full(len(ridges), 0.5 / np.sqrt(features + model.samples)),
         ridge_tries=np.zeros(len(ridges)),

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_zidm.numerics.packs import aligned
+from q2_zidm.numerics.packs import LANES, aligned
 from q2_zidm.numerics.rising import WORK_ROWS
 from q2_zidm.sampler.model import Model
 
-SAMPLE_BLOCK = 128
+MOST_NODES = 48
+_MOST_HANDS = 32
 
 
 class State(NamedTuple):
@@ -16,7 +17,8 @@ class State(NamedTuple):
 
     coefficients   feature × column: α, κ, log r, β and ζ; 0 where the term is out
     included       feature × term: whether the term is in
-    offsets        level × sample: x'δ, 0 and −log u
+    offsets        level × row: x'δ, 0 and −log u
+    deviations     By slot, if rows are merged: a sample's −log u, less its row's offset
     group_effects  feature × level × group
     group_scale    feature × level × grouping: the log standard deviation of those
     group_centre   level × grouping: the typical `group_scale`
@@ -36,6 +38,7 @@ class State(NamedTuple):
     coefficients: np.ndarray
     included: np.ndarray
     offsets: np.ndarray
+    deviations: np.ndarray
     group_effects: np.ndarray
     group_scale: np.ndarray
     group_centre: np.ndarray
@@ -52,37 +55,86 @@ class State(NamedTuple):
 class Tuning(NamedTuple):
     """What shapes the proposals. It is learnt in warm-up and fixed after, so it cannot bias a run.
 
-    information  feature × pair of levels × sample: each cell's mean Fisher information
-    by_feature   feature × pair of levels: its sums over samples
-    by_sample    pair of levels × sample: its sums over features
+    information  feature × pair of levels × row: each cell's mean Fisher information
+    by_feature   feature × pair of levels: its sums over rows
+    by_row       pair of levels × row: its sums over features
+    by_slot      The information on each deviation
     by_column    feature × column: the information on each coefficient
     attention    feature × term: the share of sweeps in which adding the term is considered
     presence_slope  By feature: the mean derivative of log θ in κ
     trend_factor The Cholesky factor of the curvature in δ
+    pool_curvature  That in the dials, and `pool_factor` its Cholesky factor
     ridges       ridge × (kind, index): the joint moves that suit this model
     """
 
     information: np.ndarray
     by_feature: np.ndarray
-    by_sample: np.ndarray
+    by_row: np.ndarray
+    by_slot: np.ndarray
     by_column: np.ndarray
     attention: np.ndarray
     presence_slope: np.ndarray
     feature_step: np.ndarray
-    sample_step: np.ndarray
+    row_step: np.ndarray
+    slot_step: np.ndarray
     trend_factor: np.ndarray
     trend_step: np.ndarray
+    pool_curvature: np.ndarray
+    pool_factor: np.ndarray
+    pool_step: np.ndarray
     ridges: np.ndarray
     ridge_step: np.ndarray
     ridge_tries: np.ndarray
 
 
 class Streams(NamedTuple):
-    """Random streams: one a feature, one a block of samples, and one for all else."""
+    """Random streams: one a feature, and one for all else."""
 
     features: np.ndarray
-    blocks: np.ndarray
     shared: np.ndarray
+
+
+class Grid(NamedTuple):
+    """The nodes of the merged rows, which are kept in step with the deviations.
+
+    count, nodes  By row: how many are in use, which may be 0, and their deviations
+    clearance     By row: how far from the real line a singularity must be for them to suffice
+    spread        By row: the standard deviation of the deviations
+    basis         slot × node: the Lagrange polynomials; `totals` has their sums by row
+    weights       feature × kind × node, with row g's from start[g]
+    """
+
+    start: np.ndarray
+    count: np.ndarray
+    nodes: np.ndarray
+    clearance: np.ndarray
+    spread: np.ndarray
+    basis: np.ndarray
+    totals: np.ndarray
+    weights: np.ndarray
+
+
+class Trajectory(NamedTuple):
+    """A move of the dials. Vectors are by dial, but for `log_jacobian`, which is by feature.
+
+    start, value     Where they began, and where they are
+    change, stretch  Their last step, and its exponential
+    pace             A factor on each one's velocity
+    origin           feature × column: where the coefficients began
+    terms            By feature: its force on each dial, its log density and its log likelihood
+    force            The sums of `terms`, with the dials' own priors
+    """
+
+    start: np.ndarray
+    value: np.ndarray
+    change: np.ndarray
+    stretch: np.ndarray
+    pace: np.ndarray
+    momentum: np.ndarray
+    origin: np.ndarray
+    log_jacobian: np.ndarray
+    terms: np.ndarray
+    force: np.ndarray
 
 
 class Board(NamedTuple):
@@ -92,8 +144,8 @@ class Board(NamedTuple):
     pair_count      How many rows of `pairs` are in use
     turns           By feature: how many pairs it has been through since the threads were started
     arrivals        The barrier's counter
-    gradient        level × sample: of the log likelihood in the offsets
-    log_likelihood  By sample
+    sums            Four sums over the features, by row or by slot; `earlier` is a copy
+    hands           hand × the same: their parts
     log_density     Of the counts and the continuous parameters, at the end of the last sweep
     tally           feature × term: sweeps with the term in; `tally_both`, with its twin in too
     """
@@ -102,8 +154,10 @@ class Board(NamedTuple):
     pair_count: np.ndarray
     turns: np.ndarray
     arrivals: np.ndarray
-    gradient: np.ndarray
-    log_likelihood: np.ndarray
+    sums: np.ndarray
+    earlier: np.ndarray
+    hands: np.ndarray
+    trajectory: Trajectory
     log_density: np.ndarray
     tally: np.ndarray
     tally_both: np.ndarray
@@ -112,8 +166,8 @@ class Board(NamedTuple):
 class Point(NamedTuple):
     """One feature's cells at some value of its coefficients.
 
-    predictors, scores  level × sample; a score is the derivative of `values` in that predictor
-    values              By sample: ℓ
+    predictors, scores  level × row; a score is the derivative of `values` in that predictor
+    values              By row: ℓ
     effects             level × group: the group effects
     pull                level × group: the gradient of the log posterior in them, in standard units
     log_density         Σℓ, plus the log prior of the effects that move
@@ -142,6 +196,30 @@ class Cells(NamedTuple):
     excess: np.ndarray
     decay: np.ndarray
     unseen: np.ndarray
+
+
+class Points(NamedTuple):
+    """The same steps for merged rows. The first four are by row, and the rest by point.
+
+    start               Row g has the points start[g] : start[g + 1]
+    zeros, seen, reads  How many zeros, positive counts and reads a point stands for
+    present, log_chance  For a zero: the chance that the feature is present, and ℓ
+    """
+
+    shape: np.ndarray
+    theta: np.ndarray
+    absent: np.ndarray
+    log_theta: np.ndarray
+    start: np.ndarray
+    zeros: np.ndarray
+    seen: np.ndarray
+    reads: np.ndarray
+    log_ratio: np.ndarray
+    tail: np.ndarray
+    excess: np.ndarray
+    decay: np.ndarray
+    present: np.ndarray
+    log_chance: np.ndarray
 
 
 class Block(NamedTuple):
@@ -194,7 +272,9 @@ class Scratch(NamedTuple):
     current: Point
     proposed: Point
     cells: Cells
+    points: Points
     rising: np.ndarray
+    information: np.ndarray
     block: Block
     batch: Batch
     rows: np.ndarray
@@ -206,22 +286,47 @@ class Chain(NamedTuple):
 
     model: Model
     state: State
+    grid: Grid
     tuning: Tuning
     streams: Streams
     board: Board
     scratch: Scratch
 
 
+def new_grid(model: Model) -> Grid:
+    """A row has room for fewer nodes than it has slots."""
+    start = np.cumsum([0, *np.minimum(MOST_NODES, np.diff(model.merging.start) - LANES)])
+    rows = len(start) - 1
+    return Grid(
+        start=start,
+        count=np.zeros(rows, dtype=np.int64),
+        nodes=aligned(rows, MOST_NODES),
+        clearance=np.zeros(rows),
+        spread=aligned(model.columns.shape[1]),
+        basis=aligned(model.merging.start[-1], MOST_NODES),
+        totals=aligned(rows, MOST_NODES),
+        weights=aligned(len(model.counts), 3, start[-1]),
+    )
+
+
 def new_board(model: Model) -> Board:
     features, width = model.counts.shape
-    terms = len(model.terms.level)
+    terms, dials = len(model.terms.level), len(model.dials.kind)
+    shapes = {
+        "origin": (features, len(model.columns)),
+        "log_jacobian": (features,),
+        "terms": (features, dials + 2),
+        "force": (dials + 2,),
+    }
     return Board(
         pairs=np.zeros((terms, 2), dtype=np.int64),
         pair_count=np.zeros(1, dtype=np.int64),
         turns=np.zeros(features, dtype=np.int64),
         arrivals=np.zeros(1, dtype=np.int64),
-        gradient=aligned(3, width),
-        log_likelihood=np.zeros(width),
+        sums=aligned(4, width),
+        earlier=aligned(4, width),
+        hands=aligned(min(_MOST_HANDS, -(-features // 8)), 4, width),
+        trajectory=Trajectory(*(np.zeros(shapes.get(k, (dials,))) for k in Trajectory._fields)),
         log_density=np.zeros(1),
         tally=np.zeros((features, terms), dtype=np.int32),
         tally_both=np.zeros((features, terms), dtype=np.int32),
@@ -229,12 +334,12 @@ def new_board(model: Model) -> Board:
 
 
 def new_scratch(model: Model) -> Scratch:
-    columns, samples = model.columns.shape
-    groups = model.groups.start[-1]
-    units = max(samples, groups)
+    columns, rows = model.columns.shape
+    groups, slots = model.groups.start[-1], model.counts.shape[1]
+    units = max(slots, groups, 2 * MOST_NODES)
 
     def point() -> Point:
-        shapes = [(3, samples), (3, samples), (samples,), (2, groups), (2, groups), (1,)]
+        shapes = [(3, rows), (3, rows), (rows,), (2, groups), (2, groups), (1,)]
         return Point(*(aligned(*shape) for shape in shapes))
 
     square = (columns, columns)
@@ -243,11 +348,14 @@ def new_scratch(model: Model) -> Scratch:
     by_level = dict.fromkeys(("position", "mean", "gradient", "origin", "momentum"), (3, units))
     shapes = {"information": (6, units), "factor": (6, units), **by_level}
     batch = Batch(*(aligned(*shapes.get(name, (units,))) for name in Batch._fields))
+    points = Points(*(aligned(model.merging.start[-1] + LANES) for _ in Points._fields))
     return Scratch(
         point(),
         point(),
-        Cells(*(aligned(samples) for _ in Cells._fields)),
-        aligned(WORK_ROWS, samples),
+        Cells(*(aligned(rows) for _ in Cells._fields)),
+        points._replace(start=np.zeros(len(model.merging.start), dtype=np.int64)),
+        aligned(WORK_ROWS, slots),
+        np.zeros((6, rows), dtype=np.float32),
         block._replace(columns=np.zeros(columns, dtype=np.int64)),
         batch,
         rows=aligned(2, units),

@@ -9,22 +9,26 @@ from q2_zidm.sampler.densities import log_prior
 from q2_zidm.sampler.feature import Visit, evaluate, predict, prepare_groups
 from q2_zidm.sampler.groups import update_groups
 from q2_zidm.sampler.hyperparameters import update_hyperparameters
-from q2_zidm.sampler.model import INTERCEPTS, NONE
 from q2_zidm.sampler.plateau import cross_plateau
+from q2_zidm.sampler.pools import update_pools
 from q2_zidm.sampler.ridges import cross_ridge
-from q2_zidm.sampler.samples import log_likelihood, update_samples
+from q2_zidm.sampler.samples import update_deviations, update_rows
 from q2_zidm.sampler.screening import pair_candidates
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.table import log_likelihood
+from q2_zidm.sampler.terms import INTERCEPTS, NONE
 from q2_zidm.sampler.translations import translate
 from q2_zidm.sampler.trend import update_trend
 from q2_zidm.sampler.within import update_coefficients
+
+_DEVIATIONS_INTERVAL = 4
 
 
 @routine
 def _visit_feature(chain: Chain, feature: int, sweep: int, gains: Gains, in_turn: bool) -> None:
     groups = chain.model.groups
     visit = Visit(feature, NONE, 0, 0)
-    predict(chain, feature, chain.state.offsets, 0, chain.model.counts.shape[1])
+    predict(chain, feature)
     if gains.information:
         learn_feature(chain, feature, gains.information)
     if len(groups.size):
@@ -62,15 +66,18 @@ def run_sweeps(whole: Chain, first: int, last: int, warmup: int, thread: int, th
         for feature in range(thread, len(chain.model.counts), threads):
             _visit_feature(chain, feature, sweep, gains, threads > 1)
         barrier(arrivals, threads)
-        for block in range(thread, len(chain.streams.blocks), threads):
-            update_samples(chain, block, gains)
-        barrier(arrivals, threads)
-        if len(chain.state.trend) > INTERCEPTS:
-            current = update_trend(chain, gains, thread, threads)
-        else:
-            current = log_likelihood(chain)
-        for _ in range(1 + adaptive):
+        if chain.model.merged and (gains.information or sweep % _DEVIATIONS_INTERVAL == 0):
+            update_deviations(chain, gains, thread, threads)
+        pools_turn = len(chain.model.dials.kind) > 0 and sweep % 2 == 1
+        if gains.information or not pools_turn or not chain.model.merged:
+            update_rows(chain, gains, thread, threads)
+        current = log_likelihood(chain)
+        if gains.information or not pools_turn:
+            if len(chain.state.trend) > INTERCEPTS:
+                current = update_trend(chain, gains, thread, threads)
             current = cross_ridge(chain, current, sweep < warmup, thread, threads)
+        if pools_turn or (gains.information and len(chain.model.dials.kind)):
+            current = update_pools(chain, gains, thread, threads)
         if thread == 0:
             if adaptive:
                 translate(chain)

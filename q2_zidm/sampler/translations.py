@@ -6,9 +6,9 @@ from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.random import normal
 from q2_zidm.numerics.rows import add_scaled
 from q2_zidm.sampler.densities import prior_precision, trend_precision
-from q2_zidm.sampler.model import INTERCEPTS, RATE
 from q2_zidm.sampler.ridges import shift_reference, shift_slopes
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.terms import INTERCEPTS, RATE
 
 
 @inline

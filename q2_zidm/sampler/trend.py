@@ -1,6 +1,6 @@
 """The trend δ: the abundance slopes that all features share, as one block.
 
-Each sample's u follows a change of its offset by the regression that its mean information implies.
+Each row's u follows a change of its offset by the regression that its mean information implies.
 That is a shear with Jacobian 1, and in effect integrates u out of the proposal.
 """
 
@@ -14,24 +14,24 @@ from q2_zidm.sampler.adaptation import LONGEST_STEP, Gains, adapted_step, jitter
 from q2_zidm.sampler.batch import LARGEST_FORCE
 from q2_zidm.sampler.densities import trend_precision
 from q2_zidm.sampler.information import pair
-from q2_zidm.sampler.model import ABUNDANCE, INTERCEPTS, RATE
-from q2_zidm.sampler.samples import log_likelihood, score_table
 from q2_zidm.sampler.state import Chain
+from q2_zidm.sampler.table import log_likelihood, score_table
+from q2_zidm.sampler.terms import ABUNDANCE, INTERCEPTS, RATE
 
 _STEPS = 2
 
 
 @inline
-def _following(chain: Chain, sample: int) -> float:
-    """How far a sample's −log u falls when its offset rises by 1."""
-    sums = chain.tuning.by_sample
-    return sums[pair(ABUNDANCE, RATE), sample] / (sums[pair(RATE, RATE), sample] + 1e-9)
+def _following(chain: Chain, row: int) -> float:
+    """How far a row's −log u falls when its offset rises by 1."""
+    sums = chain.tuning.by_row
+    return sums[pair(ABUNDANCE, RATE), row] / (sums[pair(RATE, RATE), row] + 1e-9)
 
 
 @routine
 def _learn_curvature(chain: Chain) -> None:
     columns, end = chain.model.columns, len(chain.state.trend)
-    sums, factor = chain.tuning.by_sample, chain.tuning.trend_factor
+    sums, factor = chain.tuning.by_row, chain.tuning.trend_factor
     weights, precision = chain.scratch.rows[0], chain.scratch.block.precision
     for i in range(columns.shape[1]):
         explained = _following(chain, i) * sums[pair(ABUNDANCE, RATE), i]
@@ -52,7 +52,7 @@ def _shift(chain: Chain, change: np.ndarray, scale: float) -> None:
     for column in range(INTERCEPTS, len(state.trend)):
         state.trend[column] += scale * change[column]
         add_scaled(fresh, state.trend[column], columns[column], 0, columns.shape[1])
-    for i in range(chain.model.samples):
+    for i in range(chain.model.rows):
         state.offsets[RATE, i] -= _following(chain, i) * (fresh[i] - state.offsets[ABUNDANCE, i])
         state.offsets[ABUNDANCE, i] = fresh[i]
 
@@ -60,7 +60,7 @@ def _shift(chain: Chain, change: np.ndarray, scale: float) -> None:
 @routine
 def _kick(chain: Chain, step: float) -> None:
     columns, block, scores = chain.model.columns, chain.scratch.block, chain.scratch.rows[0]
-    gradient, end = chain.board.gradient, len(chain.state.trend)
+    gradient, end = chain.board.sums, len(chain.state.trend)
     for i in range(columns.shape[1]):
         scores[i] = gradient[ABUNDANCE, i] - _following(chain, i) * gradient[RATE, i]
     for column in range(INTERCEPTS, end):
@@ -97,7 +97,7 @@ def _log_density(chain: Chain) -> float:
 def update_trend(chain: Chain, gains: Gains, thread: int, threads: int) -> float:
     """One Hamiltonian trajectory, which leaves the conditional of δ and u invariant.
 
-    The board must hold the samples' gradients and log likelihoods. All threads call this, to share
+    The board must hold the rows' gradients and log likelihoods. All threads call this, to share
     the evaluations. Only thread 0 changes the state, and gets the new log likelihood back.
     """
     block, stream, tuned = chain.scratch.block, chain.streams.shared, chain.tuning.trend_step

@@ -7,7 +7,7 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.sampler.adaptation import LONGEST_STEP, adapted_step, jitter
 from q2_zidm.sampler.batch import LARGEST_FORCE
-from q2_zidm.sampler.feature import Visit, accept, append_term, assemble, differentiate, propose
+from q2_zidm.sampler.feature import Visit, accept, append_active, assemble, differentiate, propose
 from q2_zidm.sampler.state import Block, Chain
 
 # A quarter turn, in standard units, takes a Gaussian to an independent draw.
@@ -41,14 +41,8 @@ def update_coefficients(chain: Chain, visit: Visit, gain: float) -> int:
     coefficients are. Leaves the forced columns at the head of the block, and gives their number.
     """
     block, feature = chain.scratch.block, visit.feature
-    stream, included = chain.streams.features[feature], chain.state.included[feature]
-    forced = 0
-    for term in chain.model.terms.forced:
-        forced = append_term(chain, feature, term, forced)
-    size = forced
-    for term in chain.model.terms.candidates:
-        if included[term]:
-            size = append_term(chain, feature, term, size)
+    stream = chain.streams.features[feature]
+    forced, size = append_active(chain, feature)
     assemble(chain, visit, 0, size)
     cholesky.factorise(block.factor, block.precision, 0, size, size)
 

@@ -10,7 +10,7 @@ from q2_zidm.sampler.polya_gamma import update_presence
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.start import start_chain
 from q2_zidm.sampler.sweep import run_sweeps
-from tests.sampler import joint
+from tests.sampler import joint, twins
 
 DEPTH = 6
 # Of about 100 statistics a case, a correct sampler puts one beyond this in under 1 run in 1,000.
@@ -46,6 +46,12 @@ CASES = {
     "adaptive without zero inflation": (ADAPTIVE, (MIXED, []), {"zero_inflation": False}),
     "adaptive with random effects": (ADAPTIVE, (MIXED, OPEN), {"samples": 6, "groups": CROSSED}),
     "original with random effects": (ORIGINAL, (OPEN, []), {"samples": 6, "groups": CROSSED[:1]}),
+    "adaptive with merged rows": (ADAPTIVE, (MIXED, OPEN), {"repeats": [35, 1, 3, 2]}),
+    "original with merged rows and random effects": (
+        ORIGINAL,
+        (MIXED, OPEN),
+        {"samples": 6, "groups": CROSSED[:1], "repeats": [2, 1, 34, 1, 1, 3]},
+    ),
 }
 
 
@@ -89,10 +95,13 @@ def z_scores(case, replicates, seed=0, sweeps=6):
     priors, terms, options = CASES[case]
     model = joint.small_model(priors, terms, **options)
     chain = start_chain(model, np.random.SeedSequence(seed))
-    generator = np.random.default_rng(seed)
+    generator, run = np.random.default_rng(seed), run_sweeps
+    if "repeats" in options:
+        merged = joint.small_model(priors, terms, merged=True, **options)
+        run = twins.MergedTwin(merged, np.random.SeedSequence(seed)).run_sweeps
     for sweep in range(200):
         joint.draw_joint(generator, chain, DEPTH)
-        run_sweeps(chain, sweep, sweep + 1, 200, 0, 1)
+        run(chain, sweep, sweep + 1, 200, 0, 1)
     changes = []
     for _ in range(replicates):
         joint.draw_joint(generator, chain, DEPTH)
@@ -100,7 +109,7 @@ def z_scores(case, replicates, seed=0, sweeps=6):
         for stretch in range(3):
             while stretch and not joint.draw_data(generator, chain, DEPTH):
                 pass
-            run_sweeps(chain, 1, 1 + sweeps, 0, 0, 1)
+            run(chain, 1, 1 + sweeps, 0, 0, 1)
             if model.zero_inflation:
                 update_presence(chain, generator, 0, len(model.counts))
         changes.append(_flat(chain) - before)

@@ -9,8 +9,11 @@ from q2_zidm.sampler.priors import LEARNT
 from q2_zidm.sampler.start import derive_from_included
 
 
-def small_design(terms, samples=4, features=3, groups=()):
-    """A design with correlated `terms`, given for each level as (name, columns, forced)."""
+def small_design(terms, samples=4, features=3, groups=(), repeats=1):
+    """A design with correlated `terms`, given for each level as (name, columns, forced).
+
+    Each sample's covariates and groups are given to `repeats` samples.
+    """
     generator = np.random.default_rng(0)
     common, known = generator.normal(size=(samples, 1)), {}
 
@@ -23,20 +26,21 @@ def small_design(terms, samples=4, features=3, groups=()):
             coded.append(Term(name, start, start + size, forced, ()))
             start += size
         matrix = np.hstack([np.empty((samples, 0)), *(known[term.name] for term in coded)])
-        return Covariates(matrix, tuple(coded))
+        return Covariates(np.repeat(matrix, repeats, axis=0), tuple(coded))
 
     groupings = tuple(
-        Grouping(f"g{m}", tuple(map(str, np.unique(codes))), np.array(codes))
+        Grouping(f"g{m}", tuple(map(str, np.unique(codes))), np.repeat(codes, repeats))
         for m, codes in enumerate(groups)
     )
-    ids = [tuple(map(str, range(count))) for count in (samples, features)]
+    total = np.broadcast_to(repeats, samples).sum()
+    ids = [tuple(map(str, range(count))) for count in (total, features)]
     return Design(*ids, level(terms[0]), level(terms[1]), groupings)
 
 
-def small_model(priors, terms, zero_inflation=True, **sizes):
+def small_model(priors, terms, zero_inflation=True, merged=False, **sizes):
     design = small_design(terms, **sizes)
     counts = np.ones((len(design.sample_ids), len(design.feature_ids)))
-    return build_model(Study(counts, design), priors, zero_inflation)
+    return build_model(Study(counts, design), priors, zero_inflation, merged)
 
 
 def _draw_members(generator, model, term):

@@ -11,10 +11,11 @@ from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 
 
-def prepare(sizes, **parameters):
+def prepare(sizes, categorical=False, **parameters):
     study = simulate(covariates=3, **sizes)
+    covariates = np.sign(study.covariates) if categorical else study.covariates
     settings = Settings(select=True, formula="x1 + x2 + x3", **parameters)
-    return build_study(study.table, study.covariates, settings), settings
+    return build_study(study.table, covariates, settings), settings
 
 
 def arrays(draws):
@@ -23,14 +24,15 @@ def arrays(draws):
     yield from (draws.log_rate, draws.log_auxiliary, *draws.scalars.values())
 
 
-@pytest.mark.parametrize("random_effects", [(), ("group",)])
-def test_threads_within_a_chain_give_the_result_of_one(random_effects):
-    sizes = {"samples": 300, "features": 210, "groups": 30}
+@pytest.mark.parametrize("random_effects, merged", [((), False), (("group",), False), ((), True)])
+def test_threads_within_a_chain_give_the_result_of_one(random_effects, merged):
+    sizes = {"samples": 300, "features": 210, "groups": 0 if merged else 30}
     study, settings = prepare(
-        sizes, chains=1, warmup=6, draws=4, thin=1, random_effects=random_effects
+        sizes, merged, chains=1, warmup=6, draws=4, thin=1, random_effects=random_effects
     )
     shared = dataclasses.replace(settings, num_threads=3)
     assert plan.make_plan(study, shared).team == 3
+    assert plan.make_plan(study, shared).merged == merged
     alone, together = (sample(study, s, progress=False) for s in (settings, shared))
     assert alone.abundance.selected.nnz > 0
     for one, many in zip(arrays(alone), arrays(together), strict=True):

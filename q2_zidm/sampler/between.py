@@ -8,6 +8,8 @@ is Gaussian the ratio is the posterior odds of the two models, whatever the numb
 
 import math
 
+import numpy as np
+
 from q2_zidm.jit import inline, routine
 from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.random import acceptance, uniform
@@ -34,17 +36,17 @@ _FOLLOWERS = 6
 
 
 @routine
-def update_terms(chain: Chain, visit: Visit, forced: int, gain: float, in_turn: bool) -> None:
+def update_terms(chain: Chain, visit: Visit, forced: int, gain: float, turn: int) -> None:
     """Toggle every candidate, and swap within each pair that has exactly one term in.
 
-    A term's prior odds depend on the other features. With `in_turn`, a feature waits at each pair
-    until the one before it has passed, so that threads give the result of one thread.
+    A term's prior odds depend on the other features. Unless its `turn` is NONE, a visit waits at each
+    pair until the one before it has passed, so that threads give the result of one thread.
     """
     feature, board = visit.feature, chain.board
     included, changed = chain.state.included[feature], False
     for row in range(board.pair_count[0]):
-        if in_turn and feature:
-            wait_until(board.turns, feature - 1, board.turns[feature] + 1)
+        if turn > 0:
+            wait_until(board.turns, turn - 1, board.turns[turn] + 1)
         first, second = board.pairs[row, 0], board.pairs[row, 1]
         changed |= _toggle(chain, visit, forced, first, gain)
         if second != NONE:
@@ -52,8 +54,8 @@ def update_terms(chain: Chain, visit: Visit, forced: int, gain: float, in_turn: 
             if included[first] != included[second]:
                 leaving, entering = (first, second) if included[first] else (second, first)
                 changed |= _jump(chain, visit, forced, leaving, entering, 1.0)
-        if in_turn:
-            increment(board.turns, feature)
+        if turn != NONE:
+            increment(board.turns, turn)
     if changed:
         list_active(chain, feature)
 
@@ -122,6 +124,14 @@ def _centre(
 
 
 @routine
+def draw_standard(block: Block, stream: np.ndarray, own: tuple[int, int]) -> None:
+    """Put in `step` a proposal for the ranks `own`, round the centre and in standard units."""
+    for rank in range(own[0], own[1]):
+        u = uniform(stream)
+        block.step[rank] = block.gradient[rank] + _PROPOSAL_SCALE * math.log(u / (1 - u))
+
+
+@routine
 def proposal_log_density(block: Block, own: tuple[int, int], sign: float) -> float:
     """Of proposing `sign` times their `step` for the ranks `own`, round the centre last found."""
     density = 0.0
@@ -159,9 +169,7 @@ def _draw_step(
     for rank in range(old[1]):
         block.step[rank] = 0.0 if rank < shared else -block.position[rank]
     _centre(block, new, old, -1.0, twins)
-    for rank in range(new[0], new[1]):
-        u = uniform(chain.streams.features[feature])
-        block.step[rank] = block.gradient[rank] + _PROPOSAL_SCALE * math.log(u / (1 - u))
+    draw_standard(block, chain.streams.features[feature], new)
     cholesky.solve_upper(block.factor, block.step, new[0], new[1], new[1])
     cholesky.solve_upper(block.factor, block.step, 0, shared, new[1])
 

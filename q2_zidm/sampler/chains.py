@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from q2_zidm.design.types import Study
 from q2_zidm.sampler.draws import Draws
+from q2_zidm.sampler.guidance import learn_guide, no_guide
 from q2_zidm.sampler.model import build_model
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.sampler.priors import Priors, study_priors
@@ -44,6 +45,7 @@ def sample(
                 return draws
             if (growth := shortfall(draws)) <= 1:
                 return draws
+            run.learn_from(draws)
             del draws
             growth = min(_MOST_GROWTH, max(_LEAST_GROWTH, _MARGIN * growth))
             thin = math.ceil(thin * growth)
@@ -62,15 +64,21 @@ class _Run:
         self._model = build_model(study, priors, settings.zero_inflation, self.plan.merged)
         self._seeds = np.random.SeedSequence(settings.random_seed).spawn(settings.chains)
         self._runners: dict[int, Runner] = {}
+        self._guide = no_guide(self._model)
         self._sweeps = 0
         self._done = [0] * settings.chains
         self._stop = threading.Event()
+
+    def learn_from(self, draws: Draws) -> None:
+        self._guide = learn_guide(self._model, draws, self._guide)
+        for runner in self._runners.values():
+            runner.follow(self._guide)
 
     def round(self, thin: int) -> Draws:
         """Take every chain through what is left of warm-up, and one set of draws."""
         plan, chains = self.plan, len(self._seeds)
         recorder = Recorder(self._model, self._design, chains, plan.draws, plan.snapshots)
-        warmup = max(self._sweeps, plan.warmup)
+        warmup = self._sweeps + plan.retuning if self._sweeps else plan.warmup
         end, before = warmup + plan.draws * thin, sum(self._done)
         bar = tqdm(
             desc="Sampling on, to converge" if self._sweeps else "Sampling",

@@ -17,34 +17,30 @@ from q2_zidm.sampler import batch as batches
 from q2_zidm.sampler.densities import prior_mean, prior_precision
 from q2_zidm.sampler.information import pair
 from q2_zidm.sampler.merged import score_rows
+from q2_zidm.sampler.predictors import add_by_group, group_levels, level_of
 from q2_zidm.sampler.state import Chain, Point
 from q2_zidm.sampler.terms import INTERCEPTS, NONE
+from q2_zidm.sampler.tether import score_tethered
 
 
 class Visit(NamedTuple):
-    """The feature being updated, and the `moving` grouping with its groups `first:last`."""
+    """The feature being updated, and the `moving` grouping with its groups `first:last`.
+
+    local     Whether the information is that in the scratch, and not the mean that was learnt
+    tethered  Whether u follows the feature
+    """
 
     feature: int
     moving: int
     first: int
     last: int
+    local: bool
+    tethered: bool
 
 
 @inline
-def level_of(chain: Chain, column: int) -> int:
-    return chain.model.terms.level[chain.model.column_term[column]]
-
-
-@inline
-def group_levels(chain: Chain) -> int:
-    """How many levels have group effects."""
-    return 2 if chain.model.zero_inflation else 1
-
-
-@routine
-def add_by_group(target: np.ndarray, effects: np.ndarray, codes: np.ndarray) -> None:
-    for i in range(len(codes)):
-        target[np.uint64(i)] += effects[codes[np.uint64(i)]]
+def plain_visit(feature: int) -> Visit:
+    return Visit(feature, NONE, 0, 0, False, False)
 
 
 @routine
@@ -52,27 +48,6 @@ def sum_by_group(chain: Chain, visit: Visit, values: np.ndarray, sums: np.ndarra
     fill(sums, 0.0, visit.first, visit.last)
     for i, group in enumerate(chain.model.groups.codes[visit.moving]):
         sums[group] += values[np.uint64(i)]
-
-
-@routine
-def predict(chain: Chain, feature: int) -> None:
-    """Fill the current point's predictors."""
-    model, state, predictors = chain.model, chain.state, chain.scratch.current.predictors
-    coefficients, width = state.coefficients[feature], predictors.shape[1]
-    for level in range(INTERCEPTS):
-        row, source, intercept = predictors[level], state.offsets[level], coefficients[level]
-        for i in range(0, width, LANES):
-            store(row, i, load(source, i) + intercept)
-    for column in state.active[feature]:
-        if column == NONE:
-            break
-        if column >= INTERCEPTS:
-            row = predictors[level_of(chain, column)]
-            add_scaled(row, coefficients[column], model.columns[column], 0, width)
-    for grouping in range(len(model.groups.codes)):
-        codes = model.groups.codes[grouping]
-        for level in range(group_levels(chain)):
-            add_by_group(predictors[level], state.group_effects[feature, level], codes)
 
 
 @routine
@@ -100,7 +75,10 @@ def prepare_groups(chain: Chain, visit: Visit) -> None:
 @routine
 def evaluate(chain: Chain, visit: Visit, point: Point, values: bool) -> None:
     """Complete a point from its predictors and effects; without `values`, only its gradients."""
-    point.log_density[0] = score_rows(chain, visit.feature, point, values)
+    if visit.tethered:
+        point.log_density[0] = score_tethered(chain, visit.feature, point, values)
+    else:
+        point.log_density[0] = score_rows(chain, visit.feature, point, values)
     if visit.moving == NONE:
         return
     batch = chain.scratch.batch
@@ -177,7 +155,8 @@ def _load_column(chain: Chain, visit: Visit, rank: int) -> None:
 def assemble(chain: Chain, visit: Visit, known: int, size: int) -> None:
     """Put the block's curvature in `factor`. Its first `known` columns are as in the last call."""
     block, columns = chain.scratch.block, chain.model.columns
-    means, information = chain.tuning.information[visit.feature], block.information
+    means = chain.scratch.information if visit.local else chain.tuning.information[visit.feature]
+    information = block.information
     for rank in range(known, size):
         column = block.columns[rank]
         level = level_of(chain, column)
@@ -186,7 +165,7 @@ def assemble(chain: Chain, visit: Visit, known: int, size: int) -> None:
         for earlier in range(rank + 1):
             other = block.columns[earlier]
             entry = pair(level, level_of(chain, other))
-            if column < INTERCEPTS:
+            if column < INTERCEPTS and not visit.local:
                 value = chain.tuning.by_feature[visit.feature, entry]
             else:
                 value = weighted_dot(means[entry], columns[column], columns[other])

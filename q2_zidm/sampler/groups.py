@@ -6,8 +6,9 @@ from q2_zidm.jit import routine
 from q2_zidm.numerics.random import acceptance, below, normal, uniform
 from q2_zidm.numerics.rows import add_scaled, copy, fill
 from q2_zidm.sampler import batch as batches
-from q2_zidm.sampler.feature import Visit, add_by_group, group_levels, sum_by_group
+from q2_zidm.sampler.feature import Visit, sum_by_group
 from q2_zidm.sampler.merged import score_rows
+from q2_zidm.sampler.predictors import add_by_group, group_levels
 from q2_zidm.sampler.scales import draw_log_scale, log_normal
 from q2_zidm.sampler.state import Chain, Point
 

@@ -7,9 +7,12 @@ import math
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
 from q2_zidm.design.types import Study
 from q2_zidm.sampler.merging import number_rows, worth_merging
 from q2_zidm.sampler.priors import LEARNT, choose_priors
+from q2_zidm.sampler.state import MOST_NODES
 from q2_zidm.settings import Settings
 
 # Work is counted in cells: a sweep takes 50 to 100 ns of one core for each.
@@ -19,12 +22,14 @@ _MOST_SWEEPS = 20_000
 _HUGE_DRAW = 20_000
 _SNAPSHOT_BYTES = 2**28
 _CELLS_A_THREAD = 20_000
+_CELLS_A_MERGED_ROW = 30
 
 
 @dataclass(frozen=True)
 class Plan:
     """
     warmup, draws, thin  Of the first round
+    retuning             The sweeps of warm-up that each later round begins with
     longest_thin         Later rounds may raise `thin` to this
     snapshots            At how many of a chain's draws the group effects are kept
     sweep_work           The cost of a sweep, in cells
@@ -34,6 +39,7 @@ class Plan:
     warmup: int
     draws: int
     thin: int
+    retuning: int
     longest_thin: int
     snapshots: int
     merged: bool
@@ -57,18 +63,28 @@ def _kept_slopes(study: Study, settings: Settings) -> tuple[int, float]:
     return forced, selected
 
 
-def _sweep_work(study: Study, settings: Settings) -> float:
-    samples, features = study.counts.shape
+def _rows_and_cells(study: Study) -> tuple[int, float]:
+    """The rows of the sampler's design, and how many cells a feature's likelihood costs."""
+    row_of = number_rows(study.design)
+    if not worth_merging(row_of):
+        return len(row_of), len(row_of)
+    sizes = np.bincount(row_of)
+    return len(sizes), np.minimum(sizes, _CELLS_A_MERGED_ROW).sum() + len(row_of) / 8
+
+
+def _sweep_work(study: Study, settings: Settings, cells: float) -> float:
+    features = study.counts.shape[1]
     forced, selected = _kept_slopes(study, settings)
     candidates = sum(len(level.candidates) for level in study.design.levels)
     size = 3 + forced + selected
     each = 1 + candidates / 100 + selected / 4 + size**2 / 600 + bool(study.design.groupings)
-    return features * ((samples + 30) * each + size**3 / 500)
+    return features * ((cells + 30) * each + size**3 / 500)
 
 
 def make_plan(study: Study, settings: Settings) -> Plan:
     samples, features = study.counts.shape
-    work = _sweep_work(study, settings)
+    rows, cells = _rows_and_cells(study)
+    work = _sweep_work(study, settings, cells)
     draw_size = features * (3 + sum(_kept_slopes(study, settings)))
     draws = settings.draws or (250 if draw_size > _HUGE_DRAW else 500)
     thin = settings.thin or min(4, max(1, round(_FIRST_ROUND_WORK / (work * draws))))
@@ -82,12 +98,13 @@ def make_plan(study: Study, settings: Settings) -> Plan:
         warmup=warmup,
         draws=draws,
         thin=thin,
+        retuning=warmup // 2,
         longest_thin=thin if settings.draws or settings.thin else max(thin, int(longest)),
         snapshots=min(draws, math.ceil(min(1000, max(200, affordable)) / settings.chains)),
-        merged=worth_merging(number_rows(study.design)),
+        merged=rows < samples,
         sweep_work=work,
         at_once=at_once,
-        team=max(1, min(threads // at_once, samples * features // _CELLS_A_THREAD)),
+        team=max(1, min(threads // at_once, int(cells * features) // _CELLS_A_THREAD)),
     )
 
 
@@ -100,7 +117,9 @@ def sampler_bytes(study: Study, settings: Settings) -> int:
     forced, selected = _kept_slopes(study, settings)
     model = 8 * (samples * (features + columns) + columns**2)
     scratch = 16 * columns * (columns + groups)
-    chain = features * (24 * samples + 45 * columns + 16 * groups) + plan.team * scratch
+    rows = _rows_and_cells(study)[0]
+    by_row = 24 * (rows + plan.merged * min(samples, MOST_NODES * rows))
+    chain = features * (by_row + 53 * columns + 16 * groups) + plan.team * scratch
     # Chains that may have to run on are all kept; otherwise only those that are running.
     alive = settings.chains if plan.longest_thin > plan.thin else plan.at_once
     draw = 4 * (features * (3 + forced + 4 * selected + 2 * len(study.design.groupings)))

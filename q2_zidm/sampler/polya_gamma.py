@@ -16,7 +16,8 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.random import normal, uniform
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.rows import dot, weighted_dot
-from q2_zidm.sampler.feature import append_term, predict
+from q2_zidm.sampler.feature import append_term
+from q2_zidm.sampler.predictors import predict
 from q2_zidm.sampler.likelihood import score_cells
 from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import PRESENCE
@@ -43,7 +44,7 @@ def _exchange(whole: Chain, start: int, cells: np.ndarray, drawn: bool) -> None:
     logits = chain.scratch.current.predictors[PRESENCE]
     for row in range(len(cells)):
         values = cells[row]
-        predict(chain, start + row)
+        predict(chain, start + row, chain.scratch.current.predictors)
         if not drawn:
             for i in range(len(values)):
                 values[i] = logits[i]

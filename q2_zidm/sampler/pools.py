@@ -22,13 +22,13 @@ from q2_zidm.sampler.batch import LARGEST_FORCE
 from q2_zidm.sampler.densities import read_dial, set_dial
 from q2_zidm.sampler.dials import MEAN, SCALE
 from q2_zidm.sampler.feature import (
-    Visit,
     append_active,
     assemble,
     differentiate,
     evaluate,
-    predict,
+    plain_visit,
 )
+from q2_zidm.sampler.predictors import predict
 from q2_zidm.sampler.state import Block, Chain
 from q2_zidm.sampler.terms import NONE
 
@@ -106,7 +106,7 @@ def _add_forces(chain: Chain, feature: int, size: int) -> None:
 def _visit(chain: Chain, feature: int, taken: int) -> None:
     """A feature's part of the trajectory, once `taken` steps have been."""
     block, trajectory, point = chain.scratch.block, chain.board.trajectory, chain.scratch.current
-    visit, terms = Visit(feature, NONE, 0, 0), trajectory.terms[feature]
+    visit, terms = plain_visit(feature), trajectory.terms[feature]
     size = append_active(chain, feature)[1]
     assemble(chain, visit, 0, size)
     if taken:
@@ -115,7 +115,7 @@ def _visit(chain: Chain, feature: int, taken: int) -> None:
         trajectory.log_jacobian[feature] = 0.0
         for rank in range(size):
             trajectory.origin[feature, block.columns[rank]] = block.position[rank]
-    predict(chain, feature)
+    predict(chain, feature, point.predictors)
     evaluate(chain, visit, point, taken % _STEPS == 0)
     for dial in range(len(terms)):
         terms[dial] = 0.0

@@ -9,7 +9,7 @@ from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.polya_gamma import update_presence
 from q2_zidm.sampler.start import start_chain
-from q2_zidm.sampler.state import new_scratch
+from q2_zidm.sampler.state import Guide, new_scratch
 from q2_zidm.sampler.sweep import run_sweeps
 
 # Compiled code returns to Python after about this much work, to report progress and heed Ctrl-C.
@@ -26,9 +26,9 @@ class Runner:
         self.sweep = 0
         self._plan = plan
         self._generator = np.random.default_rng(presence_seed)
-        self._views = [
-            self.chain._replace(scratch=new_scratch(model)) for _ in range(plan.team - 1)
-        ]
+        self._scratches = [new_scratch(model) for _ in range(plan.team - 1)]
+        # Sweeps are numbered from here when they are run, which lets tuning be taken up again.
+        self._origin = 0
         # The features are cut into this many parts, which take their Pólya-Gamma step in turn.
         self._parts = 1
         while self._parts < _POLYA_GAMMA_INTERVAL and self._part_size() > _POLYA_GAMMA_CELLS:
@@ -36,6 +36,12 @@ class Runner:
 
     def _part_size(self) -> float:
         return self.chain.model.counts.size / self._parts
+
+    def follow(self, guide: Guide) -> None:
+        """Take a new guide, and tune for it in the next `retuning` sweeps of the plan."""
+        board = self.chain.board._replace(turns=np.zeros(len(guide.schedule), dtype=np.int64))
+        self.chain = self.chain._replace(guide=guide, board=board)
+        self._origin = self.sweep + self._plan.retuning - self._plan.warmup
 
     def advance(self, sweeps: int, team: ThreadPoolExecutor, report: Callable[[int], None]) -> None:
         """Run `sweeps` sweeps, calling `report` with the length of each stretch."""
@@ -52,10 +58,11 @@ class Runner:
             report(length)
 
     def _run(self, length: int, team: ThreadPoolExecutor) -> None:
-        span, threads = (self.sweep, self.sweep + length, self._plan.warmup), self._plan.team
+        first, threads = self.sweep - self._origin, self._plan.team
+        span = first, first + length, self._plan.warmup
         others = [
-            team.submit(run_sweeps, view, *span, thread, threads)
-            for thread, view in enumerate(self._views, 1)
+            team.submit(run_sweeps, self.chain._replace(scratch=scratch), *span, thread, threads)
+            for thread, scratch in enumerate(self._scratches, 1)
         ]
         run_sweeps(self.chain, *span, 0, threads)
         for other in others:

@@ -6,6 +6,7 @@ from scipy.special import logit
 from q2_zidm.numerics.packs import aligned
 from q2_zidm.numerics.random import streams
 from q2_zidm.sampler.grid import fit_grid
+from q2_zidm.sampler.guidance import no_guide
 from q2_zidm.sampler.model import PADDING, Model
 from q2_zidm.sampler.ridges import list_ridges
 from q2_zidm.sampler.state import (
@@ -35,6 +36,7 @@ def start_chain(model: Model, seed: np.random.SeedSequence) -> Chain:
         state,
         new_grid(model),
         _untuned(model),
+        no_guide(model),
         Streams(spaced[1:], spaced[0]),
         new_board(model),
         new_scratch(model),
@@ -126,7 +128,8 @@ def _untuned(model: Model) -> Tuning:
         by_column=np.zeros((features, len(model.columns))),
         attention=np.ones((features, len(model.terms.level))),
         presence_slope=np.ones(features),
-        feature_step=np.full(features, 0.6),
+        feature_step=np.full((2, features), 0.6),
+        tether_chance=np.zeros(features),
         row_step=np.where(model.sizes > 0, 0.6, 0.0),
         slot_step=np.where(model.counts[0, :slots] > PADDING, 0.9, 0.0),
         trend_factor=np.zeros((model.level_start[1] * model.priors.adaptive,) * 2),

@@ -62,6 +62,8 @@ class Tuning(NamedTuple):
     by_column    feature × column: the information on each coefficient
     attention    feature × term: the share of sweeps in which adding the term is considered
     presence_slope  By feature: the mean derivative of log θ in κ
+    feature_step  Without and with a tether × feature
+    tether_chance  By feature: the share of sweeps in which it has a visit with u tethered
     trend_factor The Cholesky factor of the curvature in δ
     pool_curvature  That in the dials, and `pool_factor` its Cholesky factor
     ridges       ridge × (kind, index): the joint moves that suit this model
@@ -75,6 +77,7 @@ class Tuning(NamedTuple):
     attention: np.ndarray
     presence_slope: np.ndarray
     feature_step: np.ndarray
+    tether_chance: np.ndarray
     row_step: np.ndarray
     slot_step: np.ndarray
     trend_factor: np.ndarray
@@ -85,6 +88,18 @@ class Tuning(NamedTuple):
     ridges: np.ndarray
     ridge_step: np.ndarray
     ridge_tries: np.ndarray
+
+
+class Guide(NamedTuple):
+    """
+    schedule   The features to visit in a sweep: the extra visits, and then each feature once
+    place      By feature, if it has extra visits: its row of `landmarks`
+    landmarks  row × landmark × column: coefficients that it had in an earlier round
+    """
+
+    schedule: np.ndarray
+    place: np.ndarray
+    landmarks: np.ndarray
 
 
 class Streams(NamedTuple):
@@ -142,7 +157,7 @@ class Board(NamedTuple):
 
     pairs           pair × 2: this sweep's pairing of the candidates; the second may be NONE
     pair_count      How many rows of `pairs` are in use
-    turns           By feature: how many pairs it has been through since the threads were started
+    turns           By visit in the schedule: how many pairs it has been through
     arrivals        The barrier's counter
     sums            Four sums over the features, by row or by slot; `earlier` is a copy
     hands           hand × the same: their parts
@@ -266,11 +281,30 @@ class Batch(NamedTuple):
     accepted: np.ndarray
 
 
+class Tether(NamedTuple):
+    """By row, for a visit in which u follows the feature.
+
+    seen         The share of the samples that have it
+    start, rest  Σ γ/r of the features seen, when the visit began, and without this one
+    share        This feature's part of that sum, at the point last evaluated
+    shift, pull  The change in −log u there, and the derivative of the table's ℓ in it
+    """
+
+    seen: np.ndarray
+    start: np.ndarray
+    rest: np.ndarray
+    share: np.ndarray
+    shift: np.ndarray
+    pull: np.ndarray
+
+
 class Scratch(NamedTuple):
     """One thread's working memory, so that a sweep allocates nothing."""
 
     current: Point
     proposed: Point
+    other: Point
+    tether: Tether
     cells: Cells
     points: Points
     rising: np.ndarray
@@ -288,6 +322,7 @@ class Chain(NamedTuple):
     state: State
     grid: Grid
     tuning: Tuning
+    guide: Guide
     streams: Streams
     board: Board
     scratch: Scratch
@@ -352,6 +387,8 @@ def new_scratch(model: Model) -> Scratch:
     return Scratch(
         point(),
         point(),
+        point(),
+        Tether(*(aligned(rows) for _ in Tether._fields)),
         Cells(*(aligned(rows) for _ in Cells._fields)),
         points._replace(start=np.zeros(len(model.merging.start), dtype=np.int64)),
         aligned(WORK_ROWS, slots),

@@ -7,8 +7,8 @@ adds the hands up in order, so that no rounding depends on the number of threads
 from q2_zidm.jit import routine
 from q2_zidm.numerics.rows import add_scaled, fill
 from q2_zidm.numerics.sync import barrier
-from q2_zidm.sampler.feature import predict
 from q2_zidm.sampler.merged import add_by_slot, score_rows
+from q2_zidm.sampler.predictors import predict
 from q2_zidm.sampler.state import Chain
 
 # The rows of `Board.sums` for a table summed by row: a score for each level, and then ℓ.
@@ -25,7 +25,7 @@ def _sum_table(chain: Chain, by_slot: bool, values: bool, thread: int, threads: 
         for part in range(4):
             fill(sums[part], 0.0, 0, width)
         for feature in range(hand, features, len(board.hands)):
-            predict(chain, feature)
+            predict(chain, feature, point.predictors)
             if by_slot:
                 add_by_slot(chain, feature, chain.state.deviations, sums)
                 continue

@@ -46,7 +46,8 @@ def update_coefficients(chain: Chain, visit: Visit, gain: float) -> int:
     assemble(chain, visit, 0, size)
     cholesky.factorise(block.factor, block.precision, 0, size, size)
 
-    tuned = chain.tuning.feature_step[feature]
+    tuned_steps = chain.tuning.feature_step[int(visit.tethered)]
+    tuned = tuned_steps[feature]
     steps = min(_MOST_STEPS, math.ceil(_DURATION / tuned))
     step = tuned * jitter(stream)
     log_ratio = 0.0
@@ -68,5 +69,5 @@ def update_coefficients(chain: Chain, visit: Visit, gain: float) -> int:
     if uniform(stream) < chance:
         accept(chain, visit, size)
     if gain:
-        chain.tuning.feature_step[feature] = adapted_step(tuned, chance, gain, LONGEST_STEP)
+        tuned_steps[feature] = adapted_step(tuned, chance, gain, LONGEST_STEP)
     return forced

@@ -6,6 +6,7 @@ replicates are independent. A statistic's mean change over a replicate must then
 
 import numpy as np
 
+from q2_zidm.sampler.guidance import make_guide
 from q2_zidm.sampler.polya_gamma import update_presence
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.start import start_chain
@@ -52,7 +53,25 @@ CASES = {
         (MIXED, OPEN),
         {"samples": 6, "groups": CROSSED[:1], "repeats": [2, 1, 34, 1, 1, 3]},
     ),
+    "adaptive with tethers": (ADAPTIVE, (MIXED, OPEN), {}),
+    "original with tethers and merged rows": (ORIGINAL, (OPEN, MIXED), {"repeats": [35, 1, 3, 2]}),
+    "adaptive with landmarks": (ADAPTIVE, (MIXED, MIXED), {}),
+    "original with landmarks and random effects": (
+        ORIGINAL,
+        (MIXED, []),
+        {"samples": 6, "groups": CROSSED[:1]},
+    ),
 }
+
+
+def with_landmarks(chain, generator, count=12):
+    """The chain with extra visits to every feature, and landmarks drawn from the prior."""
+    landmarks = []
+    for _ in range(count):
+        joint.draw_parameters(generator, chain)
+        landmarks.append(chain.state.coefficients.copy())
+    extra_visits = np.full(len(chain.model.counts), 3)
+    return chain._replace(guide=make_guide(chain.model, extra_visits, np.stack(landmarks, axis=1)))
 
 
 def statistics(chain):
@@ -95,13 +114,18 @@ def z_scores(case, replicates, seed=0, sweeps=6):
     priors, terms, options = CASES[case]
     model = joint.small_model(priors, terms, **options)
     chain = start_chain(model, np.random.SeedSequence(seed))
-    generator, run = np.random.default_rng(seed), run_sweeps
+    generator, run, tuning = np.random.default_rng(seed), run_sweeps, chain.tuning
+    if "landmarks" in case:
+        chain = with_landmarks(chain, generator)
     if "repeats" in options:
         merged = joint.small_model(priors, terms, merged=True, **options)
-        run = twins.MergedTwin(merged, np.random.SeedSequence(seed)).run_sweeps
+        twin = twins.MergedTwin(merged, np.random.SeedSequence(seed))
+        run, tuning = twin.run_sweeps, twin.chain.tuning
     for sweep in range(200):
         joint.draw_joint(generator, chain, DEPTH)
         run(chain, sweep, sweep + 1, 200, 0, 1)
+    if "tethers" in case:
+        tuning.tether_chance[:] = 0.8
     changes = []
     for _ in range(replicates):
         joint.draw_joint(generator, chain, DEPTH)

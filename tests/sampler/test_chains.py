@@ -64,7 +64,8 @@ def test_a_run_that_falls_short_becomes_the_warm_up_of_a_longer_one():
     first = seen[0]
     assert last is seen[1]
     assert last.thin == 2 * first.thin
-    assert last.warmup == first.warmup + first.thin * first.log_rate.shape[1]
+    retuning = plan.make_plan(study, settings).retuning
+    assert last.warmup == first.warmup + first.thin * first.log_rate.shape[1] + retuning
 
 
 def test_lengths_that_the_user_set_are_kept():

@@ -8,7 +8,7 @@ import numpy as np
 from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.rows import dot, weighted_dot
-from q2_zidm.sampler.information import blend_information, pair
+from q2_zidm.sampler.information import THETA_BY_RATE, THETA_BY_SHAPE, blend_information, pair
 from q2_zidm.sampler.state import Chain
 
 _EARLY_SWEEPS = 12
@@ -62,6 +62,9 @@ def learn_feature(chain: Chain, feature: int, gain: float) -> None:
     blend_information(chain, feature, gain)
     for entry in range(6):
         tuning.by_feature[feature, entry] = dot(means[entry], model.columns[0])
+    for side, entry in enumerate((THETA_BY_SHAPE, THETA_BY_RATE)):
+        found = dot(chain.scratch.information[entry], model.columns[0])
+        tuning.by_theta[feature, side] += gain * (found - tuning.by_theta[feature, side])
     for column in range(len(model.columns)):
         values = model.columns[column]
         level = model.terms.level[model.column_term[column]]

@@ -20,7 +20,7 @@ from q2_zidm.sampler.runner import Runner
 from q2_zidm.settings import Settings
 
 _MARGIN = 1.5
-_LEAST_GROWTH, _MOST_GROWTH = 2, 12
+_LEAST_GROWTH, _MOST_GROWTH = 2, 3
 
 
 def sample(

@@ -10,6 +10,9 @@ from q2_zidm.sampler.likelihood import LARGEST_LOG_SHAPE, SMALLEST_LOG_SHAPE
 from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import ABUNDANCE, PRESENCE, RATE
 
+# The scratch's `information` ends with that between log θ and each of the other two levels.
+THETA_BY_SHAPE, THETA_BY_RATE = 6, 7
+
 
 @inline
 def pair(first: int, second: int) -> int:
@@ -67,13 +70,15 @@ def _add_information(chain: Chain, predictors: np.ndarray, side: float, sums: np
         _add(sums[3], i, zero * absent * absent)
         _add(sums[4], i, zero * on_rate * absent)
         _add(sums[5], i, zero * on_rate * on_rate + size * left_on_rate)
+        _add(sums[THETA_BY_SHAPE], i, zero * on_shape)
+        _add(sums[THETA_BY_RATE], i, zero * on_rate)
 
 
 @routine
 def find_information(chain: Chain, predictors: np.ndarray) -> None:
     """Put each row's Fisher information at these predictors in the scratch's `information`."""
     sums = chain.scratch.information
-    for entry in range(6):
+    for entry in range(len(sums)):
         fill(sums[entry], 0.0, 0, sums.shape[1])
     if chain.model.merged:
         _add_information(chain, predictors, -1.0, sums)
@@ -88,22 +93,3 @@ def blend_information(chain: Chain, feature: int, gain: float) -> None:
         means, found = chain.tuning.information[feature, entry], chain.scratch.information[entry]
         for i in range(0, len(means), LANES):
             store(means, i, (1 - gain) * load(means, i) + gain * load(found, i))
-
-
-@routine
-def regress_intercepts(chain: Chain, feature: int, level: int) -> tuple[float, float, float]:
-    """How a feature's next two intercepts offset a change in one, and the information left."""
-    state, information = chain.state, chain.tuning.by_feature[feature]
-    a, b = (level + 1) % 3, (level + 2) % 3
-    on_a, on_b, link = information[pair(level, a)], information[pair(level, b)], 0.0
-    on_a = on_a if state.included[feature, a] else 0.0
-    on_b = on_b if state.included[feature, b] else 0.0
-    if on_a and on_b:
-        link = information[pair(a, b)]
-    own_a = information[pair(a, a)] + state.pool_scale[a] ** -2
-    own_b = information[pair(b, b)] + state.pool_scale[b] ** -2
-    determinant = max(own_a * own_b - link**2, 1e-9 * own_a * own_b)
-    slope_a = (own_b * on_a - link * on_b) / determinant
-    slope_b = (own_a * on_b - link * on_a) / determinant
-    left = information[pair(level, level)] - slope_a * on_a - slope_b * on_b
-    return slope_a, slope_b, max(0.0, left)

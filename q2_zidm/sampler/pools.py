@@ -8,7 +8,10 @@ each feature's coefficients b as far as their information I lets the prior preci
 
 The implicit midpoint rule makes a step of this reversible, with a known Jacobian. The force is the
 derivative of the log posterior and that Jacobian along the same direction. A bounded log scale is
-reflected at its bounds. All threads call the move, and only thread 0 changes the priors.
+reflected at its bounds. A half-normal scale s runs in log(1 + s), as near 0 its logarithm would
+wander for long, and a trajectory that takes it past 0 is rejected.
+
+All threads call the move, and only thread 0 changes the priors.
 """
 
 import math
@@ -51,6 +54,11 @@ def _factorise(block: Block, size: int) -> None:
 def _change(chain: Chain, kind: int, column: int) -> float:
     dial = chain.model.dials.of_column[kind, column]
     return 0.0 if dial == NONE else chain.board.trajectory.change[dial]
+
+
+@inline
+def _is_half_normal(chain: Chain, dial: int) -> bool:
+    return chain.model.dials.kind[dial] == SCALE and chain.model.dials.precision[dial] > 0
 
 
 @routine
@@ -98,7 +106,8 @@ def _add_forces(chain: Chain, feature: int, size: int) -> None:
             terms[mean] += pull
         if scale != NONE:
             variance = cholesky.inverse_diagonal(block.factor, block.step, rank, size)
-            terms[scale] += pull * deviation + precision * variance - 1
+            gearing = 1 + math.sqrt(precision) if _is_half_normal(chain, scale) else 1.0
+            terms[scale] += gearing * (pull * deviation + precision * variance - 1)
             terms[_DENSITY] -= trajectory.value[scale]
 
 
@@ -142,8 +151,9 @@ def _gather(chain: Chain) -> tuple[float, float]:
             density -= 0.5 * precision * value**2
             force[dial] -= precision * value
         elif precision:
-            density += value - 0.5 * precision * math.exp(2 * value)
-            force[dial] += 1 - precision * math.exp(2 * value)
+            scale = math.exp(value)
+            density += math.log1p(scale) - 0.5 * precision * scale**2
+            force[dial] += 1 - precision * scale * (1 + scale)
     return density, force[_LIKELIHOOD]
 
 
@@ -205,16 +215,21 @@ def _kick(chain: Chain, step: float) -> None:
 
 
 @routine
-def _drift(chain: Chain, step: float) -> None:
+def _drift(chain: Chain, step: float) -> bool:
+    """Gives whether every scale stayed above 0."""
     trajectory, dials = chain.board.trajectory, chain.model.dials
-    change, count = trajectory.change, len(dials.kind)
+    change, count, inside = trajectory.change, len(dials.kind), True
     for dial in range(count):
         change[dial] = step * trajectory.momentum[dial]
     cholesky.solve_upper(chain.tuning.pool_factor, change, 0, count, count)
     for dial in range(count):
         value = trajectory.value[dial] + trajectory.pace[dial] * change[dial]
         low, width = dials.low[dial], dials.high[dial] - dials.low[dial]
-        if math.isfinite(low):
+        if _is_half_normal(chain, dial):
+            run = math.log1p(math.exp(trajectory.value[dial])) + trajectory.pace[dial] * change[dial]
+            inside &= run > 0
+            value = math.log(math.expm1(run)) if run > 0 else trajectory.value[dial]
+        elif math.isfinite(low):
             phase = (value - low) % (2 * width)
             value = low + min(phase, 2 * width - phase)
             if phase > width:
@@ -223,6 +238,7 @@ def _drift(chain: Chain, step: float) -> None:
         change[dial] = value - trajectory.value[dial]
         trajectory.value[dial], trajectory.stretch[dial] = value, math.exp(change[dial])
         set_dial(chain, dial, value)
+    return inside
 
 
 @routine
@@ -250,6 +266,7 @@ def update_pools(chain: Chain, gains: Gains, thread: int, threads: int) -> float
     """One trajectory. Thread 0 gets the new log likelihood back."""
     stream, tuned = chain.streams.shared, chain.tuning.pool_step
     step, log_ratio, before, density, after = 0.0, 0.0, 0.0, 0.0, 0.0
+    inside = True
     if thread == 0:
         _begin(chain)
         step = tuned[0] * jitter(stream)
@@ -267,13 +284,13 @@ def update_pools(chain: Chain, gains: Gains, thread: int, threads: int) -> float
                 _learn_curvature(chain, gains.information)
         _kick(chain, step if taken % _STEPS else step / 2)
         if taken < _STEPS:
-            _drift(chain, step)
+            inside &= _drift(chain, step)
     if thread:
         return 0.0
     chance = acceptance(log_ratio + density - _kinetic_energy(chain))
-    if gains.step:
+    if gains.step and inside:
         tuned[0] = adapted_step(tuned[0], chance, gains.step, LONGEST_STEP)
-    if uniform(stream) < chance:
+    if inside and uniform(stream) < chance:
         return after
     _go_back(chain)
     return before

@@ -127,7 +127,7 @@ def _untuned(model: Model) -> Tuning:
         by_slot=aligned(slots),
         by_column=np.zeros((features, len(model.columns))),
         attention=np.ones((features, len(model.terms.level))),
-        presence_slope=np.ones(features),
+        by_theta=np.zeros((features, 2)),
         feature_step=np.full((2, features), 0.6),
         tether_chance=np.zeros(features),
         row_step=np.where(model.sizes > 0, 0.6, 0.0),

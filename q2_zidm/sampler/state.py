@@ -61,7 +61,7 @@ class Tuning(NamedTuple):
     by_slot      The information on each deviation
     by_column    feature × column: the information on each coefficient
     attention    feature × term: the share of sweeps in which adding the term is considered
-    presence_slope  By feature: the mean derivative of log θ in κ
+    by_theta     feature × 2: the sums of the information between log θ and log γ, and log r
     feature_step  Without and with a tether × feature
     tether_chance  By feature: the share of sweeps in which it has a visit with u tethered
     trend_factor The Cholesky factor of the curvature in δ
@@ -75,7 +75,7 @@ class Tuning(NamedTuple):
     by_slot: np.ndarray
     by_column: np.ndarray
     attention: np.ndarray
-    presence_slope: np.ndarray
+    by_theta: np.ndarray
     feature_step: np.ndarray
     tether_chance: np.ndarray
     row_step: np.ndarray
@@ -392,7 +392,7 @@ def new_scratch(model: Model) -> Scratch:
         Cells(*(aligned(rows) for _ in Cells._fields)),
         points._replace(start=np.zeros(len(model.merging.start), dtype=np.int64)),
         aligned(WORK_ROWS, slots),
-        np.zeros((6, rows), dtype=np.float32),
+        np.zeros((8, rows), dtype=np.float32),
         block._replace(columns=np.zeros(columns, dtype=np.int64)),
         batch,
         rows=aligned(2, units),

@@ -5,6 +5,7 @@ from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.sync import wait_until
 from q2_zidm.sampler.adaptation import Gains, learn_feature
 from q2_zidm.sampler.between import update_terms
+from q2_zidm.sampler.corners import step_in_corner
 from q2_zidm.sampler.feature import Visit, evaluate, plain_visit, prepare_groups
 from q2_zidm.sampler.groups import update_groups
 from q2_zidm.sampler.landmarks import jump_to_landmark
@@ -19,9 +20,9 @@ from q2_zidm.sampler.within import update_coefficients
 @routine
 def _update(chain: Chain, visit: Visit, gains: Gains, turn: int) -> None:
     evaluate(chain, visit, chain.scratch.current, True)
-    forced = update_coefficients(chain, visit, gains.step)
+    forced, size = update_coefficients(chain, visit, gains.step)
     if chain.model.zero_inflation:
-        cross_plateau(chain, visit, gains.information)
+        cross_plateau(chain, visit, size)
     update_terms(chain, visit, forced, gains.step, turn)
     if visit.moving != NONE:
         update_groups(chain, visit)
@@ -52,6 +53,8 @@ def visit_scheduled(chain: Chain, sweep: int, gains: Gains, thread: int, threads
     """All of a feature's visits fall to one thread. Only the last is not an extra one."""
     guide, groups, board = chain.guide, chain.model.groups, chain.board
     extra_visits = len(guide.schedule) - len(chain.model.counts)
+    # The test for a corner costs little where the rows are few.
+    corner_interval = 1 if chain.model.merged else 3
     for turn, feature in enumerate(guide.schedule):
         if feature % threads != thread:
             continue
@@ -64,6 +67,8 @@ def visit_scheduled(chain: Chain, sweep: int, gains: Gains, thread: int, threads
             jump_to_landmark(chain, feature, guide.landmarks[guide.place[feature]])
         elif gains.information:
             learn_feature(chain, feature, gains.information)
+        if (sweep + feature) % corner_interval == 0:
+            step_in_corner(chain, feature)
         if len(groups.size):
             moving = sweep % len(groups.size)
             first, last = groups.start[moving], groups.start[moving + 1]

@@ -34,11 +34,11 @@ def _drift(block: Block, step: float, size: int) -> None:
 
 
 @routine
-def update_coefficients(chain: Chain, visit: Visit, gain: float) -> int:
+def update_coefficients(chain: Chain, visit: Visit, gain: float) -> tuple[int, int]:
     """One Hamiltonian trajectory, which leaves their joint conditional invariant.
 
     The mass matrix is the mean information plus the prior precision; neither depends on where the
-    coefficients are. Leaves the forced columns at the head of the block, and gives their number.
+    coefficients are. Leaves the block as `append_active` fills it, and gives the same sizes.
     """
     block, feature = chain.scratch.block, visit.feature
     stream = chain.streams.features[feature]
@@ -70,4 +70,4 @@ def update_coefficients(chain: Chain, visit: Visit, gain: float) -> int:
         accept(chain, visit, size)
     if gain:
         tuned_steps[feature] = adapted_step(tuned, chance, gain, LONGEST_STEP)
-    return forced
+    return forced, size

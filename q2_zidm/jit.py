@@ -10,10 +10,8 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import caching
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+
+from q2_zidm.numerics.compiler import RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -96,38 +94,9 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-class _CompactLower(Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        for attribute in ("noinline", "optsize"):
-            self.function.attributes.add(attribute)
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _CompactLowering(NativeLowering):
-    _name = "q2_zidm_compact_lowering"
-    lowering_class = _CompactLower
-
-
-class _CompactCompiler(CompilerBase):
-    """Numba's compiler, with LLVM told not to inline, unroll or vectorise the function.
-
-    Numba optimises a function again inside each caller, so those copies multiply with the depth of
-    the calls. Our loops are vector code as written, and gain nothing from them.
-    """
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_CompactLowering if step is NativeLowering else step, name)
-            for step, name in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
-def _jitable(function: Function, **options: Any) -> Function:
-    return numba.extending.register_jitable(_nrt=False, **_OPTIONS, **options)(function)
+def _jitable(function: Function, forceinline: bool) -> Function:
+    options = {"_nrt": False, "forceinline": forceinline, "pipeline_class": RoutineCompiler}
+    return numba.extending.register_jitable(**_OPTIONS, **options)(function)
 
 
 def routine(function: Function) -> Function:
@@ -135,7 +104,7 @@ def routine(function: Function) -> Function:
 
     Called from Python it runs uncompiled.
     """
-    return _jitable(function, forceinline=False, pipeline_class=_CompactCompiler)
+    return _jitable(function, forceinline=False)
 
 
 def inline(function: Function) -> Function:

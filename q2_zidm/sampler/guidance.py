@@ -18,7 +18,7 @@ from q2_zidm.sampler.terms import INTERCEPTS, RATE
 _BATCHES_A_CHAIN = 4
 _LANDMARKS = 64
 # Extra visits go to a feature that is this many times slower than the median one.
-_LAGGING = 3.0
+_LAGGING = 2.5
 _MOST_EXTRA_VISITS = 12
 _EXTRA_VISITS_A_FEATURE = 0.4
 # A term that is in less often than this counts for less.
@@ -73,9 +73,11 @@ def _slowness(draws: Draws) -> np.ndarray:
 
 def _share_out(slowness: np.ndarray) -> np.ndarray:
     """Extra visits in proportion to slowness, within a budget."""
-    wanted = slowness[:, None] / np.arange(1, _MOST_EXTRA_VISITS + 1)
+    typical = np.median(slowness)
+    lagging = np.where(slowness > _LAGGING * typical, slowness, 0)
+    wanted = lagging[:, None] / np.arange(1, _MOST_EXTRA_VISITS + 1)
     budget = int(_EXTRA_VISITS_A_FEATURE * len(slowness)) + 1
-    threshold = max(_LAGGING * np.median(slowness), np.sort(wanted, axis=None)[-budget - 1])
+    threshold = max(2 * typical, np.sort(wanted, axis=None)[-budget - 1])
     return np.count_nonzero(wanted > threshold, axis=1)
 
 

@@ -12,7 +12,7 @@ from q2_zidm.numerics.packs import LANES, Pack, load, maximum, minimum, splat, s
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.numerics.rows import copy
 from q2_zidm.sampler.adaptation import jitter
-from q2_zidm.sampler.state import Batch
+from q2_zidm.sampler.scratch import Batch
 
 LARGEST_FORCE = 6.0
 

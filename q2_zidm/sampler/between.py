@@ -25,8 +25,9 @@ from q2_zidm.sampler.feature import (
     list_active,
     propose,
 )
+from q2_zidm.sampler.scratch import Block
 from q2_zidm.sampler.screening import learn_attention, score_test
-from q2_zidm.sampler.state import Block, Chain
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import NEIGHBOURS, NONE
 
 # Proposals are logistic, which is close to a standard normal at this scale but has longer tails.
@@ -39,8 +40,8 @@ _FOLLOWERS = 6
 def update_terms(chain: Chain, visit: Visit, forced: int, gain: float, turn: int) -> None:
     """Toggle every candidate, and swap within each pair that has exactly one term in.
 
-    A term's prior odds depend on the other features. Unless its `turn` is NONE, a visit waits at each
-    pair until the one before it has passed, so that threads give the result of one thread.
+    A term's prior odds depend on the other features. Unless its `turn` is NONE, a visit waits at
+    each pair until the one before it has passed, so that threads give the result of one thread.
     """
     feature, board = visit.feature, chain.board
     included, changed = chain.state.included[feature], False

@@ -20,7 +20,7 @@ from q2_zidm.sampler.runner import Runner
 from q2_zidm.settings import Settings
 
 _MARGIN = 1.5
-_LEAST_GROWTH, _MOST_GROWTH = 2, 3
+_LEAST_GROWTH, _MOST_GROWTH = 2, 4
 
 
 def sample(
@@ -33,24 +33,23 @@ def sample(
     """Draw from the posterior.
 
     `shortfall` says how many times longer a run must be to converge. Unless the settings fix the
-    length, a run that falls short becomes the warm-up of a longer one. `priors` replace those
-    that the study and the settings give.
+    length, a run that falls short becomes the warm-up and the guide of a longer one. `priors`
+    replace those that the study and the settings give.
     """
     with threadpool_limits(1):
         run = _Run(study, settings, priors or study_priors(study, settings), progress)
-        thin = run.plan.thin
+        thin, spare, most_growth = run.plan.thin, run.plan.later_thin, _LEAST_GROWTH
         while True:
-            draws = run.round(thin)
-            if shortfall is None or thin * _LEAST_GROWTH > run.plan.longest_thin:
-                return draws
-            if (growth := shortfall(draws)) <= 1:
+            is_last = spare < thin
+            draws = run.round(thin, is_last)
+            if shortfall is None or is_last or (growth := shortfall(draws)) <= 1:
                 return draws
             run.learn_from(draws)
             del draws
-            growth = min(_MOST_GROWTH, max(_LEAST_GROWTH, _MARGIN * growth))
-            thin = math.ceil(thin * growth)
-            if thin * _LEAST_GROWTH > run.plan.longest_thin:
-                thin = run.plan.longest_thin
+            thin = math.ceil(thin * min(most_growth, max(_LEAST_GROWTH, _MARGIN * growth)))
+            thin = spare if spare < 2 * thin else thin
+            # The first round has no guide, so its shortfall says little about the length needed.
+            spare, most_growth = spare - thin, _MOST_GROWTH
 
 
 class _Stopped(Exception):
@@ -74,7 +73,7 @@ class _Run:
         for runner in self._runners.values():
             runner.follow(self._guide)
 
-    def round(self, thin: int) -> Draws:
+    def round(self, thin: int, is_last: bool) -> Draws:
         """Take every chain through what is left of warm-up, and one set of draws."""
         plan, chains = self.plan, len(self._seeds)
         recorder = Recorder(self._model, self._design, chains, plan.draws, plan.snapshots)
@@ -89,7 +88,8 @@ class _Run:
         with bar, ThreadPoolExecutor(plan.at_once) as pool:
             try:
                 running = {
-                    pool.submit(self._chain, k, warmup, thin, recorder) for k in range(chains)
+                    pool.submit(self._chain, k, warmup, thin, recorder, is_last)
+                    for k in range(chains)
                 }
                 while running:
                     ended, running = wait(running, 0.2, FIRST_EXCEPTION)
@@ -102,7 +102,7 @@ class _Run:
         self._sweeps = end
         return recorder.finish(warmup, thin)
 
-    def _chain(self, index: int, warmup: int, thin: int, recorder: Recorder) -> None:
+    def _chain(self, index: int, warmup: int, thin: int, recorder: Recorder, is_last: bool) -> None:
         def report(sweeps: int) -> None:
             self._done[index] += sweeps
             if self._stop.is_set():
@@ -118,5 +118,5 @@ class _Run:
                 runner.advance(thin, team, report)
                 recorder.keep(index, draw, runner.chain)
         recorder.keep_inclusion(index, runner.chain, plan.draws * thin)
-        if thin * _LEAST_GROWTH <= plan.longest_thin:
+        if not is_last:
             self._runners[index] = runner

@@ -23,7 +23,8 @@ from q2_zidm.sampler.feature import (
 )
 from q2_zidm.sampler.information import find_information, pair
 from q2_zidm.sampler.predictors import level_of
-from q2_zidm.sampler.state import Chain, Point
+from q2_zidm.sampler.scratch import Point
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import NONE
 
 _TRIES = 8

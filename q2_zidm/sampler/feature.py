@@ -18,7 +18,8 @@ from q2_zidm.sampler.densities import prior_mean, prior_precision
 from q2_zidm.sampler.information import pair
 from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.predictors import add_by_group, group_levels, level_of
-from q2_zidm.sampler.state import Chain, Point
+from q2_zidm.sampler.scratch import Point
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import INTERCEPTS, NONE
 from q2_zidm.sampler.tether import score_tethered
 

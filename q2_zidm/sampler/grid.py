@@ -12,7 +12,8 @@ from q2_zidm.jit import inline, lean_kernel, routine
 from q2_zidm.numerics.packs import LANES
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.rows import add_scaled, copy, fill
-from q2_zidm.sampler.state import MOST_NODES, Chain
+from q2_zidm.sampler.merging import MOST_NODES
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import RATE
 
 ZEROS, SEEN, READS = range(3)
@@ -46,7 +47,7 @@ def _centre(chain: Chain, row: int) -> tuple[float, float]:
 @routine
 def _fill_basis(chain: Chain, row: int) -> None:
     """Each node's Lagrange polynomial at each sample, by the barycentric formula."""
-    grid, count = chain.grid, chain.grid.count[row]
+    grid, count = chain.grid, chain.grid.used[row]
     nodes, totals, signs = grid.nodes[row], grid.totals[row], chain.scratch.rows[0]
     fill(totals, 0.0, 0, count)
     for k in range(count):
@@ -72,9 +73,9 @@ def place_nodes(chain: Chain) -> None:
         needed = min(2.0 * MOST_NODES, _ACCURACY / math.asinh(math.pi / half))
         count = LANES * math.ceil(needed / LANES)
         if count > grid.start[row + 1] - grid.start[row]:
-            grid.count[row] = 0
+            grid.used[row] = 0
             continue
-        grid.count[row] = count
+        grid.used[row] = count
         grid.clearance[row] = half * math.sinh(_LEAST_ACCURACY / count)
         for k in range(count):
             grid.nodes[row, k] = (high + low) / 2 + half * math.cos((k + 0.5) * math.pi / count)
@@ -86,7 +87,7 @@ def weigh_nodes(chain: Chain, feature: int) -> None:
     """The weights that stand in for a feature's zeros, its positive counts and their reads."""
     grid, counts, weights = chain.grid, chain.model.counts[feature], chain.grid.weights[feature]
     for row in range(chain.model.rows):
-        first, count = grid.start[row], grid.count[row]
+        first, count = grid.start[row], grid.used[row]
         if not count:
             continue
         zeros, seen, reads = weights[ZEROS][first:], weights[SEEN][first:], weights[READS][first:]
@@ -119,4 +120,4 @@ def nodes_suffice(chain: Chain, row: int, shape: float, logit: float) -> bool:
     nearness = 1.0
     if chain.model.zero_inflation:
         nearness = max(1.0, min(shape, 2 + max(0.0, logit)))
-    return chain.grid.count[row] > 0 and nearness * chain.grid.clearance[row] <= math.pi
+    return chain.grid.used[row] > 0 and nearness * chain.grid.clearance[row] <= math.pi

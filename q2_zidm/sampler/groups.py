@@ -10,7 +10,8 @@ from q2_zidm.sampler.feature import Visit, sum_by_group
 from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.predictors import add_by_group, group_levels
 from q2_zidm.sampler.scales import draw_log_scale, log_normal
-from q2_zidm.sampler.state import Chain, Point
+from q2_zidm.sampler.scratch import Point
+from q2_zidm.sampler.state import Chain
 
 _STEP = 0.85
 

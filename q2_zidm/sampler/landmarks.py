@@ -39,7 +39,9 @@ def _has(chain: Chain, coefficients: np.ndarray, term: int) -> bool:
 
 
 @routine
-def _find_alike(chain: Chain, landmarks: np.ndarray, like: np.ndarray, stream: np.ndarray) -> tuple[int, int]:
+def _find_alike(
+    chain: Chain, landmarks: np.ndarray, like: np.ndarray, stream: np.ndarray
+) -> tuple[int, int]:
     """How many landmarks have the same terms as the coefficients `like`, and one of them."""
     count, chosen = 0, NONE
     for index in range(len(landmarks)):

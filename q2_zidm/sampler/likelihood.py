@@ -17,7 +17,8 @@ from q2_zidm.numerics.rising import SLOPE, VALUE, log_rising
 from q2_zidm.numerics.rows import add_scaled
 from q2_zidm.numerics.special import exp, log, log1p, logistic_from_tail
 from q2_zidm.sampler.model import PADDING
-from q2_zidm.sampler.state import Cells, Chain, Point
+from q2_zidm.sampler.scratch import Cells, Point
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import ABUNDANCE, PRESENCE, RATE
 
 # Beyond these log shapes the likelihood is held flat. No posterior has mass there.

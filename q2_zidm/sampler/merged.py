@@ -19,7 +19,8 @@ from q2_zidm.sampler.likelihood import (
     logarithm,
     score_cells,
 )
-from q2_zidm.sampler.state import Chain, Point, Points
+from q2_zidm.sampler.scratch import Point, Points
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import ABUNDANCE, PRESENCE, RATE
 
 
@@ -51,7 +52,7 @@ def _lay_out(
         offset, shape = predictors[RATE, row], points.shape[row]
         if not by_sample and nodes_suffice(chain, row, shape, predictors[PRESENCE, row]):
             first = grid.start[row]
-            for k in range(0, grid.count[row], LANES):
+            for k in range(0, grid.used[row], LANES):
                 store(log_ratios, i, offset + load(grid.nodes[row], k))
                 store(zeros, i, load(weights[ZEROS], first + k))
                 store(seen, i, load(weights[SEEN], first + k))

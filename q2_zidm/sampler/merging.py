@@ -13,6 +13,8 @@ from q2_zidm.numerics.packs import LANES, padded
 
 # Merging pays if the samples outnumber the rows by this much.
 _LEAST_MEAN_SIZE = 12
+# How many nodes may stand in for the samples of a row.
+MOST_NODES = 48
 
 
 class Merging(NamedTuple):

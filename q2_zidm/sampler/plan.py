@@ -10,15 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from q2_zidm.design.types import Study
-from q2_zidm.sampler.merging import number_rows, worth_merging
+from q2_zidm.sampler.merging import MOST_NODES, number_rows, worth_merging
 from q2_zidm.sampler.priors import LEARNT, choose_priors
-from q2_zidm.sampler.state import MOST_NODES
 from q2_zidm.settings import Settings
 
-# Work is counted in cells: a sweep takes 50 to 100 ns of one core for each.
+# Work is counted in cells: a sweep takes 50 to 200 ns of one core for each.
 _FIRST_ROUND_WORK = 2e7
-_MOST_WORK = 8e8
-_MOST_SWEEPS = 20_000
+_MOST_WORK = 1.2e9
+_MOST_SWEEPS = 30_000
+# Below this, a run may have a second round whatever that costs.
+_HUGE_SWEEP = 1e7
 _HUGE_DRAW = 20_000
 _SNAPSHOT_BYTES = 2**28
 _CELLS_A_THREAD = 20_000
@@ -30,7 +31,7 @@ class Plan:
     """
     warmup, draws, thin  Of the first round
     retuning             The sweeps of warm-up that each later round begins with
-    longest_thin         Later rounds may raise `thin` to this
+    later_thin           The most that the later rounds' values of `thin` may add up to
     snapshots            At how many of a chain's draws the group effects are kept
     sweep_work           The cost of a sweep, in cells
     at_once, team        How many chains run at once, and the threads that each has
@@ -40,7 +41,7 @@ class Plan:
     draws: int
     thin: int
     retuning: int
-    longest_thin: int
+    later_thin: int
     snapshots: int
     merged: bool
     sweep_work: float
@@ -88,7 +89,8 @@ def make_plan(study: Study, settings: Settings) -> Plan:
     draw_size = features * (3 + sum(_kept_slopes(study, settings)))
     draws = settings.draws or (250 if draw_size > _HUGE_DRAW else 500)
     thin = settings.thin or min(4, max(1, round(_FIRST_ROUND_WORK / (work * draws))))
-    longest = min(_MOST_SWEEPS, _MOST_WORK / work) // draws
+    later = int(min(_MOST_SWEEPS, _MOST_WORK / work) // draws)
+    later = max(later, 2 if work < _HUGE_SWEEP else 0)
     warmup = max(200, draws * thin // 4) if settings.warmup is None else settings.warmup
     groups = sum(len(grouping.labels) for grouping in study.design.groupings)
     affordable = _SNAPSHOT_BYTES // max(1, 4 * groups * features)
@@ -99,7 +101,7 @@ def make_plan(study: Study, settings: Settings) -> Plan:
         draws=draws,
         thin=thin,
         retuning=warmup // 2,
-        longest_thin=thin if settings.draws or settings.thin else max(thin, int(longest)),
+        later_thin=0 if settings.draws or settings.thin else later,
         snapshots=min(draws, math.ceil(min(1000, max(200, affordable)) / settings.chains)),
         merged=rows < samples,
         sweep_work=work,
@@ -121,7 +123,7 @@ def sampler_bytes(study: Study, settings: Settings) -> int:
     by_row = 24 * (rows + plan.merged * min(samples, MOST_NODES * rows))
     chain = features * (by_row + 53 * columns + 16 * groups) + plan.team * scratch
     # Chains that may have to run on are all kept; otherwise only those that are running.
-    alive = settings.chains if plan.longest_thin > plan.thin else plan.at_once
+    alive = settings.chains if plan.later_thin >= plan.thin else plan.at_once
     draw = 4 * (features * (3 + forced + 4 * selected + 2 * len(study.design.groupings)))
     kept = plan.draws * (draw + 16 * samples) + plan.snapshots * 4 * groups * features
     return int(model + alive * chain + settings.chains * kept)

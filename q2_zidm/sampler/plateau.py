@@ -69,7 +69,7 @@ def _regress(chain: Chain, feature: int) -> tuple[float, float]:
 
 @routine
 def _follow_rows(chain: Chain, feature: int, size: int, change: float) -> None:
-    """With slopes in presence each row's log θ rises differently, and the block fits those rises."""
+    """With slopes in presence each row's log θ has a rise of its own, which the block fits."""
     block, rises, columns = chain.scratch.block, chain.scratch.rows[0], chain.model.columns
     logits, means = chain.scratch.current.predictors[PRESENCE], chain.tuning.information[feature]
     for i in range(0, len(logits), LANES):

@@ -17,8 +17,8 @@ from q2_zidm.numerics.random import normal, uniform
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.rows import dot, weighted_dot
 from q2_zidm.sampler.feature import append_term
-from q2_zidm.sampler.predictors import predict
 from q2_zidm.sampler.likelihood import score_cells
+from q2_zidm.sampler.predictors import predict
 from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import PRESENCE
 

@@ -32,7 +32,8 @@ from q2_zidm.sampler.feature import (
     plain_visit,
 )
 from q2_zidm.sampler.predictors import predict
-from q2_zidm.sampler.state import Block, Chain
+from q2_zidm.sampler.scratch import Block
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import NONE
 
 _STEPS = 2
@@ -226,7 +227,9 @@ def _drift(chain: Chain, step: float) -> bool:
         value = trajectory.value[dial] + trajectory.pace[dial] * change[dial]
         low, width = dials.low[dial], dials.high[dial] - dials.low[dial]
         if _is_half_normal(chain, dial):
-            run = math.log1p(math.exp(trajectory.value[dial])) + trajectory.pace[dial] * change[dial]
+            run = (
+                math.log1p(math.exp(trajectory.value[dial])) + trajectory.pace[dial] * change[dial]
+            )
             inside &= run > 0
             value = math.log(math.expm1(run)) if run > 0 else trajectory.value[dial]
         elif math.isfinite(low):

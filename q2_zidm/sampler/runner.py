@@ -8,8 +8,9 @@ import numpy as np
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.polya_gamma import update_presence
+from q2_zidm.sampler.scratch import new_scratch
 from q2_zidm.sampler.start import start_chain
-from q2_zidm.sampler.state import Guide, new_scratch
+from q2_zidm.sampler.state import Guide
 from q2_zidm.sampler.sweep import run_sweeps
 
 # Compiled code returns to Python after about this much work, to report progress and heed Ctrl-C.

@@ -9,15 +9,8 @@ from q2_zidm.sampler.grid import fit_grid
 from q2_zidm.sampler.guidance import no_guide
 from q2_zidm.sampler.model import PADDING, Model
 from q2_zidm.sampler.ridges import list_ridges
-from q2_zidm.sampler.state import (
-    Chain,
-    State,
-    Streams,
-    Tuning,
-    new_board,
-    new_grid,
-    new_scratch,
-)
+from q2_zidm.sampler.scratch import new_scratch
+from q2_zidm.sampler.state import Chain, State, Streams, Tuning, new_board, new_grid
 from q2_zidm.sampler.terms import ABUNDANCE, NONE, PRESENCE, RATE
 
 _SCATTER = 0.5

@@ -30,6 +30,8 @@ def run_sweeps(whole: Chain, first: int, last: int, warmup: int, thread: int, th
     """
     chain = by_reference(whole)
     arrivals, adaptive = chain.board.arrivals, chain.model.priors.adaptive
+    # The move of the pools factorises each feature's information several times.
+    pools_interval = 2 + len(chain.model.terms.forced) // 16
     for sweep in range(first, last):
         gains = gains_at(sweep, warmup)
         if thread == 0:
@@ -40,7 +42,7 @@ def run_sweeps(whole: Chain, first: int, last: int, warmup: int, thread: int, th
         barrier(arrivals, threads)
         if chain.model.merged and (gains.information or sweep % _DEVIATIONS_INTERVAL == 0):
             update_deviations(chain, gains, thread, threads)
-        pools_turn = len(chain.model.dials.kind) > 0 and sweep % 2 == 1
+        pools_turn = len(chain.model.dials.kind) > 0 and sweep % pools_interval == 1
         if gains.information or not pools_turn or not chain.model.merged:
             update_rows(chain, gains, thread, threads)
         current = log_likelihood(chain)

@@ -16,11 +16,12 @@ from q2_zidm.sampler.information import pair
 from q2_zidm.sampler.likelihood import NEGLIGIBLE
 from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.predictors import predict
-from q2_zidm.sampler.state import Chain, Point
+from q2_zidm.sampler.scratch import Point
+from q2_zidm.sampler.state import Chain
 from q2_zidm.sampler.terms import ABUNDANCE, RATE
 
 # A feature is tethered now and then if u slows it by the first factor, and always by the second.
-_SLOW, _VERY_SLOW = 2.0, 6.0
+_SLOW, _VERY_SLOW = 1.6, 3.6
 _MOST_A_SWEEP = 3.0
 _TINY = 1e-200
 
@@ -49,7 +50,9 @@ def _find_seen(chain: Chain, feature: int) -> None:
     fill(seen, 0.0, 0, len(seen))
     for row in range(model.rows):
         if model.merged:
-            for k in range(model.tallies.start[feature, row], model.tallies.start[feature, row + 1]):
+            for k in range(
+                model.tallies.start[feature, row], model.tallies.start[feature, row + 1]
+            ):
                 seen[row] += model.tallies.repeats[k] / model.sizes[row]
         else:
             seen[row] = model.counts[feature, row] > 0

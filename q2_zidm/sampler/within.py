@@ -8,7 +8,8 @@ from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.sampler.adaptation import LONGEST_STEP, adapted_step, jitter
 from q2_zidm.sampler.batch import LARGEST_FORCE
 from q2_zidm.sampler.feature import Visit, accept, append_active, assemble, differentiate, propose
-from q2_zidm.sampler.state import Block, Chain
+from q2_zidm.sampler.scratch import Block
+from q2_zidm.sampler.state import Chain
 
 # A quarter turn, in standard units, takes a Gaussian to an independent draw.
 _DURATION = math.pi / 2

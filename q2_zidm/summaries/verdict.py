@@ -17,7 +17,8 @@ GAP_LIMIT, GAP_AIM = 0.2, 0.1
 WIDE_GAPS_ALLOWED = 0.01
 FEWEST_DRAWS_A_CHAIN, FEWEST_DRAWS = 20, 100
 CROWDED = 0.4
-BASELINE_GAP, BASELINE_SPREADS = 1.0, 4
+BASELINE_GAP, BASELINE_SPREADS = 0.5, 4
+ROUNDS_APART = 2
 LARGEST_SHORTFALL = 1000.0
 MOST_NAMES = 5
 
@@ -40,6 +41,7 @@ class Monitor:
     def __init__(self, design: Design, settings: Settings) -> None:
         self._design, self._settings = design, settings
         self._last: tuple[weakref.ref[Draws], Estimates] | None = None
+        self._rounds_apart = 0
 
     def estimates(self, draws: Draws) -> Estimates:
         if self._last is None or self._last[0]() is not draws:
@@ -48,7 +50,15 @@ class Monitor:
         return self._last[1]
 
     def shortfall(self, draws: Draws) -> float:
-        """How many times longer the run must be to pass the verdict with room to spare."""
+        """How many times longer the run must be to pass the verdict with room to spare.
+
+        Chains that have kept apart on the typical feature round after round seldom meet later, so
+        the answer is then 1, which ends the run.
+        """
+        apart = self._settings.select and _baselines_differ(draws)
+        self._rounds_apart = self._rounds_apart + 1 if apart else 0
+        if self._rounds_apart >= ROUNDS_APART:
+            return 1.0
         return _shortfall(self.estimates(draws))
 
 

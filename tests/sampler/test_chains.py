@@ -1,4 +1,5 @@
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -7,6 +8,10 @@ from polyagamma import random_polyagamma
 from q2_zidm.design.build import build_study
 from q2_zidm.sampler import plan, polya_gamma
 from q2_zidm.sampler.chains import sample
+from q2_zidm.sampler.guidance import learn_guide, make_guide, no_guide
+from q2_zidm.sampler.model import build_model
+from q2_zidm.sampler.priors import Priors
+from q2_zidm.sampler.runner import Runner
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 
@@ -26,7 +31,7 @@ def arrays(draws):
 
 @pytest.mark.parametrize("random_effects, merged", [((), False), (("group",), False), ((), True)])
 def test_threads_within_a_chain_give_the_result_of_one(random_effects, merged):
-    sizes = {"samples": 300, "features": 210, "groups": 0 if merged else 30}
+    sizes = {"samples": 300, "features": 250, "groups": 0 if merged else 30}
     study, settings = prepare(
         sizes, merged, chains=1, warmup=6, draws=4, thin=1, random_effects=random_effects
     )
@@ -37,6 +42,57 @@ def test_threads_within_a_chain_give_the_result_of_one(random_effects, merged):
     assert alone.abundance.selected.nnz > 0
     for one, many in zip(arrays(alone), arrays(together), strict=True):
         np.testing.assert_array_equal(one, many)
+
+
+def test_threads_that_follow_a_guide_give_the_result_of_one():
+    study, settings = prepare({"samples": 30, "features": 12}, warmup=20)
+    model = build_model(study, Priors(), True)
+    extra_visits = np.arange(12) % 4
+    shape = (np.count_nonzero(extra_visits), 200, len(model.columns))
+    generator = np.random.default_rng(0)
+    landmarks = generator.normal(size=shape) * (generator.random(shape) < 0.5)
+    states = []
+    for team in (1, 3):
+        shared = dataclasses.replace(plan.make_plan(study, settings), team=team)
+        runner = Runner(model, shared, np.random.SeedSequence(0))
+        with ThreadPoolExecutor(team) as pool:
+            runner.advance(20, pool, lambda sweeps: None)
+            runner.follow(make_guide(model, extra_visits, landmarks))
+            runner.chain.tuning.tether_chance[:2] = 1
+            runner.advance(40, pool, lambda sweeps: None)
+        states.append(runner.chain.state)
+    for one, many in zip(*states, strict=True):
+        np.testing.assert_array_equal(one, many)
+
+
+def test_a_feature_on_which_chains_disagree_gets_extra_visits_and_the_places_of_all():
+    study, settings = prepare({"samples": 30, "features": 12}, draws=200, thin=1)
+    model, draws = build_model(study, Priors(), True), sample(study, settings, progress=False)
+    draws.abundance.intercept[0, :, 5] += 50
+    guide = learn_guide(model, draws, no_guide(model))
+    assert np.bincount(guide.schedule).argmax() == 5
+    np.testing.assert_array_equal(guide.schedule[-12:], np.arange(12))
+    landmarks = guide.landmarks[guide.place[5]]
+    assert (landmarks[:, 0] > 25).mean() == 1 / settings.chains
+    slopes = [
+        lv.selected.toarray().reshape(-1, 12, 3)[:, 5] for lv in (draws.abundance, draws.presence)
+    ]
+    intercepts = draws.abundance.intercept, draws.presence.intercept, draws.log_rate
+    drawn = np.column_stack([*(values[..., 5].ravel() for values in intercepts), *slopes])
+    assert set(map(tuple, landmarks)) <= set(map(tuple, drawn))
+
+
+def test_later_rounds_stop_at_the_cap():
+    study, settings = prepare({"samples": 8, "features": 4}, chains=1)
+    thins = []
+
+    def shortfall(draws):
+        thins.append(draws.thin)
+        return 100.0
+
+    thins.append(sample(study, settings, shortfall, progress=False).thin)
+    assert thins == sorted(thins) and len(thins) > 2
+    assert sum(thins[1:]) == plan.make_plan(study, settings).later_thin
 
 
 def test_inclusion_is_the_share_of_draws_with_the_term_in():

@@ -39,7 +39,7 @@ def pair_of_chains(generator, spread, zero_inflation):
 def test_a_merged_row_scores_as_the_sum_of_its_samples(spread, zero_inflation):
     generator = np.random.default_rng(0)
     apart, merged = pair_of_chains(generator, spread, zero_inflation)
-    assert (merged.grid.count > 0).any() == (spread < 8)
+    assert (merged.grid.used > 0).any() == (spread < 8)
     rows, slots, _ = merged.model.merging
     for _ in range(300):
         predictors = generator.normal(0, 3, (3, len(REPEATS)))
@@ -47,6 +47,8 @@ def test_a_merged_row_scores_as_the_sum_of_its_samples(spread, zero_inflation):
         by_sample = predictors[:, rows] + np.outer([0, 0, 1], merged.state.deviations[slots])
         apart.scratch.current.predictors[:, :SAMPLES] = by_sample
         assert _score(merged) == pytest.approx(_score(apart), rel=1e-9, abs=1e-4)
-        for by_row, scores in zip(*(c.scratch.current.scores for c in (merged, apart)), strict=True):
+        for by_row, scores in zip(
+            *(c.scratch.current.scores for c in (merged, apart)), strict=True
+        ):
             sums = np.bincount(rows, scores[:SAMPLES])
             np.testing.assert_allclose(by_row[: len(REPEATS)], sums, rtol=1e-6, atol=1e-3)

@@ -101,6 +101,17 @@ def test_chains_with_different_baselines_are_not_told_to_run_longer():
     assert "raise thin" not in warning
 
 
+def test_a_run_ends_once_its_baselines_have_differed_for_two_rounds_on_end():
+    design, together, settings = selection_run()
+    together.abundance.inclusion[0, :10, 0] = 0.5
+    offset = together.abundance.offset.copy()
+    offset[0, :, ::3] += 2
+    apart = replace(together, abundance=replace(together.abundance, offset=offset))
+    monitor = Monitor(design, settings)
+    goes_on = [monitor.shortfall(draws) > 1 for draws in (apart, together, apart, apart)]
+    assert goes_on == [True, True, True, False]
+
+
 def test_chains_that_disagree_on_a_selected_sign_are_named():
     design, draws, settings = selection_run(formula="age")
     slopes = draws.abundance.selected

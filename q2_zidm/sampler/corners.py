@@ -36,7 +36,7 @@ _STIFF, _VERY_STIFF = 2.0, 6.0
 def _chance(chain: Chain, feature: int, point: Point, size: int) -> float:
     """Of trying a step from a point, whose information this leaves in the scratch."""
     block, stiffness = chain.scratch.block, 0.0
-    find_information(chain, point.predictors)
+    find_information(chain, feature, point.predictors)
     for rank in range(size):
         column, precision = block.columns[rank], block.precision[rank]
         level, values = level_of(chain, column), chain.model.columns[column]

@@ -29,17 +29,31 @@ def _add(row: np.ndarray, i: int, value: Pack) -> None:
     store(row, i, load(row, i) + value)
 
 
+@inline
+def positive_counts(chain: Chain, feature: int, i: int) -> Pack:
+    """How many a feature has in each row of the pack at `i`."""
+    if chain.model.merged:
+        return load(chain.model.tallies.seen[feature], i)
+    return where(load(chain.model.counts[feature], i) > 0.0, 1.0, 0.0)
+
+
 @routine
-def _add_information(chain: Chain, predictors: np.ndarray, side: float, sums: np.ndarray) -> None:
+def _add_information(chain: Chain, feature: int, predictors: np.ndarray, side: float) -> None:
     """Add each row's Fisher information, as if all its samples were `side` spreads from its u.
 
     The information is a sum of three outer products, and so never indefinite: that in whether the
     count is 0, that in the size of a positive count, and the rest on γ. Only the last is an
     approximation, which matches the limits at small and large γ.
+
+    The last two are summed over the counts that are positive, not those expected to be. A feature
+    that is absent from a sample may have a huge γ there, about which the zero says nothing.
     """
-    model = chain.model
+    model, sums, weight = chain.model, chain.scratch.information, 0.5 if side else 1.0
     for i in range(0, len(model.sizes), LANES):
-        samples = load(model.sizes, i) * (0.5 if side else 1.0)
+        samples, positive = (
+            weight * load(model.sizes, i),
+            weight * positive_counts(chain, feature, i),
+        )
         log_shape = maximum(SMALLEST_LOG_SHAPE, load(predictors[ABUNDANCE], i))
         shape = exp(minimum(LARGEST_LOG_SHAPE, log_shape))
         log_ratio = load(predictors[RATE], i) + side * load(chain.grid.spread, i)
@@ -55,12 +69,12 @@ def _add_information(chain: Chain, predictors: np.ndarray, side: float, sums: np
         on_rate = -on_shape * sampled / exposure
         zero = samples * theta * seen / (absent + theta * unseen)
 
-        size = samples * theta * shape * sampled
+        size = positive * shape * sampled / seen
         left_on_rate = maximum(1e-9, 1 + on_rate)
         left_on_shape = minimum(left_on_rate, 1 - on_shape)
         spread = shape * exposure / (1 + shape)
         spread *= spread
-        rest = samples * theta * seen * (0.5 + 0.5 / (1 + 2 * shape))
+        rest = positive * (0.5 + 0.5 / (1 + 2 * shape))
         rest *= spread / (spread + 1 + 15 / ((1 + shape) * (1 + shape)))
 
         size_on_shape = size * left_on_shape * left_on_shape / left_on_rate
@@ -75,20 +89,20 @@ def _add_information(chain: Chain, predictors: np.ndarray, side: float, sums: np
 
 
 @routine
-def find_information(chain: Chain, predictors: np.ndarray) -> None:
+def find_information(chain: Chain, feature: int, predictors: np.ndarray) -> None:
     """Put each row's Fisher information at these predictors in the scratch's `information`."""
     sums = chain.scratch.information
     for entry in range(len(sums)):
         fill(sums[entry], 0.0, 0, sums.shape[1])
     if chain.model.merged:
-        _add_information(chain, predictors, -1.0, sums)
-    _add_information(chain, predictors, 1.0 * chain.model.merged, sums)
+        _add_information(chain, feature, predictors, -1.0)
+    _add_information(chain, feature, predictors, 1.0 * chain.model.merged)
 
 
 @routine
 def blend_information(chain: Chain, feature: int, gain: float) -> None:
     """Move each row's running mean towards its Fisher information at the current point."""
-    find_information(chain, chain.scratch.current.predictors)
+    find_information(chain, feature, chain.scratch.current.predictors)
     for entry in range(6):
         means, found = chain.tuning.information[feature, entry], chain.scratch.information[entry]
         for i in range(0, len(means), LANES):

@@ -79,7 +79,7 @@ def _shape_proposal(chain: Chain, visit: Visit, landmark: np.ndarray) -> tuple[i
     size, whole = _lay_out(chain, visit.feature, landmark)
     for _ in range(_SCORING_STEPS):
         propose(chain, visit, whole, False)
-        find_information(chain, proposed.predictors)
+        find_information(chain, visit.feature, proposed.predictors)
         assemble(chain, visit, 0, size)
         cholesky.factorise(block.factor, block.precision, 0, size, size)
         differentiate(chain, visit, proposed, 1.0, size)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_zidm.design.types import Design
-from q2_zidm.numerics.packs import LANES, padded
+from q2_zidm.numerics.packs import LANES, aligned, padded
 
 # Merging pays if the samples outnumber the rows by this much.
 _LEAST_MEAN_SIZE = 12
@@ -32,11 +32,13 @@ class Merging(NamedTuple):
 class Tallies(NamedTuple):
     """Each feature's distinct positive `counts` in each row, and their `repeats`.
 
-    Those of feature j and row g are start[j, g] : start[j, g + 1].
+    Those of feature j and row g are start[j, g] : start[j, g + 1], and `seen[j, g]` is
+    how many there are in all.
     """
 
     counts: np.ndarray
     repeats: np.ndarray
+    seen: np.ndarray
     start: np.ndarray
 
 
@@ -76,8 +78,11 @@ def tally_counts(counts: np.ndarray, merging: Merging) -> Tallies:
     cells, values = cells[order], values[order]
     heads = np.flatnonzero(np.diff(cells, prepend=-1) | (np.diff(values, prepend=0) != 0))
     wanted = rows * np.arange(len(counts))[:, None] + np.arange(rows + 1)
+    seen = aligned(len(counts), padded(rows))
+    seen[:, :rows] = np.bincount(cells, minlength=len(counts) * rows).reshape(len(counts), rows)
     return Tallies(
         np.concatenate([values[heads], np.ones(LANES)]),
         np.diff(heads, append=len(cells)).astype(float),
+        seen,
         np.searchsorted(cells[heads], wanted),
     )

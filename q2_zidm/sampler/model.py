@@ -22,6 +22,8 @@ from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.terms import INTERCEPTS, Terms, lay_out_terms
 
 PADDING = -1.0
+# The shapes of a sample that has so few features may be tiny.
+_POOR = 3
 
 
 class Groups(NamedTuple):
@@ -61,6 +63,7 @@ class Model(NamedTuple):
     samples: int
     rows: int
     merged: bool
+    has_poor_sample: bool
     zero_inflation: bool
     merging: Merging
     counts: np.ndarray
@@ -96,6 +99,7 @@ def build_model(study: Study, priors: Priors, zero_inflation: bool, merged: bool
         samples=samples,
         rows=len(sizes),
         merged=bool(merged),
+        has_poor_sample=not merged and bool(np.count_nonzero(study.counts, axis=1).min() <= _POOR),
         zero_inflation=bool(zero_inflation),
         merging=merging,
         counts=counts,

@@ -4,9 +4,12 @@ They are independent, and the prior of −log u is flat, since ℓ is already a 
 threads call these moves, to share the evaluations, and only thread 0 changes the state.
 """
 
+import math
+
 import numpy as np
 
-from q2_zidm.jit import routine
+from q2_zidm.jit import inline, routine
+from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.numerics.rows import add_scaled, copy, fill
 from q2_zidm.numerics.sync import barrier
 from q2_zidm.sampler import batch as batches
@@ -68,16 +71,46 @@ def _decide(chain: Chain, values: np.ndarray, steps: np.ndarray, gain: float) ->
 
 
 @routine
+def _save_sums(chain: Chain) -> None:
+    for part in range(4):
+        copy(chain.board.earlier[part], chain.board.sums[part], 0, chain.state.offsets.shape[1])
+
+
+@inline
+def _restore_sums(chain: Chain, row: int) -> None:
+    for part in range(4):
+        chain.board.sums[part, row] = chain.board.earlier[part, row]
+
+
+@routine
+def _leap_rows(chain: Chain, thread: int, threads: int) -> None:
+    """A random walk in asinh(log u). Where the shapes are tiny, log u spreads as far as 1 / Σγ."""
+    board, stream = chain.board, chain.streams.shared
+    offsets, origin = chain.state.offsets[RATE], chain.scratch.batch.origin[RATE]
+    if thread == 0:
+        _save_sums(chain)
+        for row in range(chain.model.rows):
+            origin[row] = offsets[row]
+            offsets[row] = math.sinh(math.asinh(origin[row]) + 3 * uniform(stream) * normal(stream))
+    score_table(chain, True, thread, threads)
+    for row in range(0 if thread else chain.model.rows):
+        log_ratio = board.sums[LOG_LIKELIHOOD, row] - board.earlier[LOG_LIKELIHOOD, row]
+        log_ratio += 0.5 * (math.log1p(offsets[row] ** 2) - math.log1p(origin[row] ** 2))
+        if uniform(stream) >= acceptance(log_ratio):
+            offsets[row] = origin[row]
+            _restore_sums(chain, row)
+
+
+@routine
 def update_rows(chain: Chain, gains: Gains, thread: int, threads: int) -> None:
     """Move all the u of a row together. Leaves the rows' scores on the board."""
-    tuning, board, batch = chain.tuning, chain.board, chain.scratch.batch
+    tuning, batch = chain.tuning, chain.scratch.batch
     offsets = chain.state.offsets[RATE]
     score_table(chain, True, thread, threads)
     if thread == 0:
         if gains.information:
             _sum_information(chain)
-        for part in range(4):
-            copy(board.earlier[part], board.sums[part], 0, len(offsets))
+        _save_sums(chain)
         _take_scores(chain, LOG_LIKELIHOOD, RATE, len(offsets))
         _propose(chain, offsets, tuning.by_row[pair(RATE, RATE)], tuning.row_step)
     score_table(chain, True, thread, threads)
@@ -86,8 +119,9 @@ def update_rows(chain: Chain, gains: Gains, thread: int, threads: int) -> None:
         _decide(chain, offsets, tuning.row_step, gains.step)
         for row in range(chain.model.rows):
             if offsets[row] == batch.origin[RATE, row]:
-                for part in range(4):
-                    board.sums[part, row] = board.earlier[part, row]
+                _restore_sums(chain, row)
+    if chain.model.has_poor_sample:
+        _leap_rows(chain, thread, threads)
 
 
 @routine

@@ -116,13 +116,11 @@ class Batch(NamedTuple):
 class Tether(NamedTuple):
     """By row, for a visit in which u follows the feature.
 
-    seen         The share of the samples that have it
     start, rest  Σ γ/r of the features seen, when the visit began, and without this one
     share        This feature's part of that sum, at the point last evaluated
     shift, pull  The change in −log u there, and the derivative of the table's ℓ in it
     """
 
-    seen: np.ndarray
     start: np.ndarray
     rest: np.ndarray
     share: np.ndarray

@@ -12,7 +12,7 @@ from q2_zidm.jit import inline, routine
 from q2_zidm.numerics.packs import LANES, Pack, load, maximum, minimum, store
 from q2_zidm.numerics.rows import add_scaled, copy, fill
 from q2_zidm.numerics.special import exp, log
-from q2_zidm.sampler.information import pair
+from q2_zidm.sampler.information import pair, positive_counts
 from q2_zidm.sampler.likelihood import NEGLIGIBLE
 from q2_zidm.sampler.merged import score_rows
 from q2_zidm.sampler.predictors import predict
@@ -43,27 +43,12 @@ def learn_tethers(chain: Chain) -> None:
         tuning.tether_chance[feature] *= _MOST_A_SWEEP / max(_MOST_A_SWEEP, wanted)
 
 
-@routine
-def _find_seen(chain: Chain, feature: int) -> None:
-    """The share of each row's samples that have the feature."""
-    model, seen = chain.model, chain.scratch.tether.seen
-    fill(seen, 0.0, 0, len(seen))
-    for row in range(model.rows):
-        if model.merged:
-            for k in range(
-                model.tallies.start[feature, row], model.tallies.start[feature, row + 1]
-            ):
-                seen[row] += model.tallies.repeats[k] / model.sizes[row]
-        else:
-            seen[row] = model.counts[feature, row] > 0
-
-
 @inline
-def _amount(chain: Chain, predictors: np.ndarray, i: int) -> Pack:
-    """γ/r, where it was seen."""
+def _amount(chain: Chain, feature: int, predictors: np.ndarray, i: int) -> Pack:
+    """γ/r, times the number of the row's samples that have the feature."""
     log_rate = load(predictors[RATE], i) - load(chain.state.offsets[RATE], i)
     log_mean = minimum(NEGLIGIBLE, maximum(-NEGLIGIBLE, load(predictors[ABUNDANCE], i) - log_rate))
-    return load(chain.scratch.tether.seen, i) * exp(log_mean)
+    return positive_counts(chain, feature, i) * exp(log_mean)
 
 
 @routine
@@ -76,9 +61,8 @@ def tie(chain: Chain, feature: int) -> None:
         copy(tether.rest, tether.start, 0, width)
         other = (feature + 1 + k) % features  # The feature itself comes last.
         predict(chain, other, predictors)
-        _find_seen(chain, other)
         for i in range(0, width, LANES):
-            store(tether.start, i, load(tether.start, i) + _amount(chain, predictors, i))
+            store(tether.start, i, load(tether.start, i) + _amount(chain, other, predictors, i))
     means, whole = chain.tuning.information[feature], chain.tuning.by_row[pair(RATE, RATE)]
     for first in range(3):
         for second in range(first, 3):
@@ -90,10 +74,10 @@ def tie(chain: Chain, feature: int) -> None:
 
 
 @routine
-def _find_shift(chain: Chain, predictors: np.ndarray) -> None:
+def _find_shift(chain: Chain, feature: int, predictors: np.ndarray) -> None:
     tether = chain.scratch.tether
     for i in range(0, len(tether.rest), LANES):
-        own = _amount(chain, predictors, i)
+        own = _amount(chain, feature, predictors, i)
         whole = load(tether.rest, i) + own
         store(tether.share, i, own / whole)
         store(tether.shift, i, log(whole) - log(load(tether.start, i)))
@@ -104,7 +88,7 @@ def score_tethered(chain: Chain, feature: int, point: Point, values: bool) -> fl
     """As `score_rows`, for the whole table. The point's predictors have u as the visit found it."""
     tether, other = chain.scratch.tether, chain.scratch.other
     width, value = len(tether.rest), 0.0
-    _find_shift(chain, point.predictors)
+    _find_shift(chain, feature, point.predictors)
     fill(tether.pull, 0.0, 0, width)
     for k in range(len(chain.model.counts)):
         if k == feature:
@@ -125,8 +109,8 @@ def score_tethered(chain: Chain, feature: int, point: Point, values: bool) -> fl
 
 
 @routine
-def untie(chain: Chain) -> None:
+def untie(chain: Chain, feature: int) -> None:
     """End a visit: move u to where the current point has it."""
     shift = chain.scratch.tether.shift
-    _find_shift(chain, chain.scratch.current.predictors)
+    _find_shift(chain, feature, chain.scratch.current.predictors)
     add_scaled(chain.state.offsets[RATE], 1.0, shift, 0, len(shift))

@@ -36,7 +36,7 @@ def visit_tethered(chain: Chain, gains: Gains) -> None:
             tie(chain, feature)
             predict(chain, feature, chain.scratch.current.predictors)
             _update(chain, Visit(feature, NONE, 0, 0, True, True), gains, NONE)
-            untie(chain)
+            untie(chain, feature)
 
 
 @inline

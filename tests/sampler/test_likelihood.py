@@ -67,13 +67,14 @@ def test_scores_against_finite_differences(cells):
 @pytest.mark.parametrize(
     "predictors", [(-3, 0, -4), (0, 1, -3), (2, -1, 0), (-1, 3, 2), (4, 0, -1)]
 )
-def test_information_is_near_the_variance_of_the_scores(predictors):
+def test_mean_information_is_near_the_variance_of_the_scores(predictors):
     counts = np.arange(2000.0)
     repeated = np.repeat(np.array(predictors, float)[:, None], len(counts), axis=1)
     _, scores, information, _ = evaluate(counts, repeated, True)
-    exact = (scores * np.exp(log_probability(counts, repeated, True))) @ scores.T
-    assert information[0, 0, 0] == pytest.approx(exact[0, 0], rel=0.15)
-    np.testing.assert_allclose(information[1:, :, 0], exact[1:], rtol=1e-4, atol=1e-8)
+    chances = np.exp(log_probability(counts, repeated, True))
+    exact, mean = (scores * chances) @ scores.T, information @ chances
+    assert mean[0, 0] == pytest.approx(exact[0, 0], rel=0.15)
+    np.testing.assert_allclose(mean[1:], exact[1:], rtol=1e-4, atol=1e-8)
 
 
 @pytest.mark.parametrize("zero_inflation", [True, False])

@@ -30,9 +30,10 @@ from q2_zidm.summaries.verdict import verdict
 from tests.sampler import joint
 
 TERMS = ([("f", 1, True), ("a", 1, False), ("b", 1, False)], [("a", 1, False)])
-SIZES = {"samples": 24, "features": 6, "depth": 200}
+SIZES = {"samples": 24, "features": 6}
+DEPTH = 200
 RANKED, BINS = 49, 10
-LENGTHS = {"chains": 4, "warmup": 300, "draws": 196}
+LENGTHS = {"chains": 4, "warmup": 300, "draws": 196, "thin": 3}
 
 
 def true_and_drawn(chain: Chain, draws: Draws) -> dict[str, tuple[float, np.ndarray]]:
@@ -66,28 +67,25 @@ def true_and_drawn(chain: Chain, draws: Draws) -> dict[str, tuple[float, np.ndar
     }
 
 
-def reporting_design(samples: int, features: int) -> Design:
+def reporting_design() -> Design:
     """The tests' small design, with each slope reported as an effect so that it is judged."""
 
     def reported(level: Covariates) -> Covariates:
         terms = (replace(term, contrasts=(Contrast("", (1.0,)),)) for term in level.terms)
         return replace(level, terms=tuple(terms))
 
-    design = joint.small_design(TERMS, samples, features)
+    design = joint.small_design(TERMS, **SIZES)
     return replace(design, abundance=reported(design.abundance), presence=reported(design.presence))
 
 
-def ranks(
-    asked: Settings, replicates: int, seed: int, samples: int, features: int, depth: int
-) -> pd.DataFrame:
+def ranks(asked: Settings, replicates: int, seed: int) -> pd.DataFrame:
     """A row for each replicate, indexed by whether its run converged."""
-    design = reporting_design(samples, features)
-    layout = joint.small_model(choose_priors(asked), TERMS, samples=samples, features=features)
+    design, layout = reporting_design(), joint.small_model(choose_priors(asked), TERMS, **SIZES)
     truth = start_chain(layout, np.random.SeedSequence(seed))
     generator = np.random.default_rng(seed)
     rows, converged = [], []
     for replicate in range(replicates):
-        joint.draw_joint(generator, truth, depth)
+        joint.draw_joint(generator, truth, DEPTH)
         study = Study(layout.counts[:, : layout.samples].T.copy(), design)
         settings = replace(asked, random_seed=seed + replicate)
         draws = sample(study, settings, progress=False, priors=layout.priors)
@@ -112,16 +110,12 @@ def main() -> None:
     parser.add_argument("--replicates", type=positive, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--prior-variance", type=float, help="fix it, at both levels")
-    parser.add_argument("--thin", type=positive, default=3)
-    for name, default in SIZES.items():
-        parser.add_argument(f"--{name}", type=positive, default=default)
     options = parser.parse_args()
-    sizes = [getattr(options, name) for name in SIZES]
     variances = {f"{k}_prior_variance": options.prior_variance for k in ("abundance", "presence")}
     rows, p_values, notes = [], [], []
     for model in MODELS:
-        asked = Settings(select=True, model=model, thin=options.thin, **LENGTHS, **variances)
-        table = ranks(asked, options.replicates, options.first_seed, *sizes)
+        asked = Settings(select=True, model=model, **LENGTHS, **variances)
+        table = ranks(asked, options.replicates, options.first_seed)
         notes.append(f"{out_of(table.index)} {model} runs converged.")
         for name, found in table.items():
             every, passed = histogram(found), histogram(found[found.index])

@@ -27,7 +27,12 @@ def beyond_limit(scores):
     return {name: round(z, 1) for name, z in scores.items() if abs(z) > geweke.LIMIT}
 
 
-@pytest.mark.parametrize("case", geweke.CASES)
+def marked(case):
+    """The cases with tethers or landmarks take longest."""
+    return pytest.param(case, marks=[pytest.mark.slow] * ("tethers" in case or "landmarks" in case))
+
+
+@pytest.mark.parametrize("case", map(marked, geweke.CASES))
 def test_sweeps_keep_the_joint_distribution(case):
     scores = geweke.z_scores(case, REPLICATES)
     assert len(scores) > 40

@@ -13,7 +13,7 @@ from q2_zidm.design.types import Study
 from q2_zidm.sampler.draws import Draws
 from q2_zidm.sampler.guidance import learn_guide, no_guide
 from q2_zidm.sampler.model import build_model
-from q2_zidm.sampler.plan import make_plan
+from q2_zidm.sampler.plan import PILOT_DRAWS, make_plan
 from q2_zidm.sampler.priors import Priors, study_priors
 from q2_zidm.sampler.record import Recorder
 from q2_zidm.sampler.runner import Runner
@@ -38,10 +38,12 @@ def sample(
     """
     with threadpool_limits(1):
         run = _Run(study, settings, priors or study_priors(study, settings), progress)
+        for thin in run.plan.pilot_thins:
+            run.learn_from(run.round(thin, is_pilot=True))
         thin, spare, most_growth = run.plan.thin, run.plan.later_thin, _LEAST_GROWTH
         while True:
             is_last = spare < thin
-            draws = run.round(thin, is_last)
+            draws = run.round(thin, is_last=is_last)
             if shortfall is None or is_last or (growth := shortfall(draws)) <= 1:
                 return draws
             run.learn_from(draws)
@@ -73,14 +75,19 @@ class _Run:
         for runner in self._runners.values():
             runner.follow(self._guide)
 
-    def round(self, thin: int, is_last: bool) -> Draws:
+    def round(self, thin: int, is_pilot: bool = False, is_last: bool = False) -> Draws:
         """Take every chain through what is left of warm-up, and one set of draws."""
         plan, chains = self.plan, len(self._seeds)
-        recorder = Recorder(self._model, self._design, chains, plan.draws, plan.snapshots)
-        warmup = self._sweeps + plan.retuning if self._sweeps else plan.warmup
-        end, before = warmup + plan.draws * thin, sum(self._done)
+        warmup = self._sweeps + plan.retuning if self._sweeps else plan.tuning
+        if is_pilot:
+            title, draws, snapshots = "Warming up", PILOT_DRAWS, 0
+        else:
+            title = "Sampling on, to converge" if self._sweeps > plan.warmup else "Sampling"
+            warmup, draws, snapshots = max(warmup, plan.warmup), plan.draws, plan.snapshots
+        recorder = Recorder(self._model, self._design, chains, draws, snapshots)
+        end, before = warmup + draws * thin, sum(self._done)
         bar = tqdm(
-            desc="Sampling on, to converge" if self._sweeps else "Sampling",
+            desc=title,
             total=chains * end - before,
             unit=" sweeps",
             disable=None if self._progress else True,
@@ -114,9 +121,9 @@ class _Run:
         with ThreadPoolExecutor(plan.team) as team:
             runner.advance(warmup - runner.sweep, team, report)
             runner.chain.board.tally[:] = runner.chain.board.tally_both[:] = 0
-            for draw in range(plan.draws):
+            for draw in range(recorder.draws):
                 runner.advance(thin, team, report)
                 recorder.keep(index, draw, runner.chain)
-        recorder.keep_inclusion(index, runner.chain, plan.draws * thin)
+        recorder.keep_inclusion(index, runner.chain, recorder.draws * thin)
         if not is_last:
             self._runners[index] = runner

@@ -20,6 +20,7 @@ _MOST_WORK = 1.2e9
 _MOST_SWEEPS = 30_000
 # Below this, a run may have a second round whatever that costs.
 _HUGE_SWEEP = 1e7
+PILOT_DRAWS = 250
 _HUGE_DRAW = 20_000
 _SNAPSHOT_BYTES = 2**28
 _CELLS_A_THREAD = 20_000
@@ -30,7 +31,8 @@ _CELLS_A_MERGED_ROW = 30
 class Plan:
     """
     warmup, draws, thin  Of the first round
-    retuning             The sweeps of warm-up that each later round begins with
+    pilot_thins          A long warm-up holds rounds of PILOT_DRAWS, to guide the first real one
+    tuning, retuning     The sweeps that tune the proposals: at the start, and after each round
     later_thin           The most that the later rounds' values of `thin` may add up to
     snapshots            At how many of a chain's draws the group effects are kept
     sweep_work           The cost of a sweep, in cells
@@ -40,6 +42,8 @@ class Plan:
     warmup: int
     draws: int
     thin: int
+    pilot_thins: tuple[int, ...]
+    tuning: int
     retuning: int
     later_thin: int
     snapshots: int
@@ -92,6 +96,8 @@ def make_plan(study: Study, settings: Settings) -> Plan:
     later = int(min(_MOST_SWEEPS, _MOST_WORK / work) // draws)
     later = max(later, 2 if work < _HUGE_SWEEP else 0)
     warmup = max(200, draws * thin // 4) if settings.warmup is None else settings.warmup
+    pilot_thin = warmup // (4 * PILOT_DRAWS)
+    tuning = warmup // 4 if pilot_thin else warmup
     groups = sum(len(grouping.labels) for grouping in study.design.groupings)
     affordable = _SNAPSHOT_BYTES // max(1, 4 * groups * features)
     threads = settings.num_threads or available_cores()
@@ -100,7 +106,9 @@ def make_plan(study: Study, settings: Settings) -> Plan:
         warmup=warmup,
         draws=draws,
         thin=thin,
-        retuning=warmup // 2,
+        pilot_thins=(pilot_thin, pilot_thin) if pilot_thin else (),
+        tuning=tuning,
+        retuning=tuning // 2,
         later_thin=0 if settings.draws or settings.thin else later,
         snapshots=min(draws, math.ceil(min(1000, max(200, affordable)) / settings.chains)),
         merged=rows < samples,
@@ -123,7 +131,8 @@ def sampler_bytes(study: Study, settings: Settings) -> int:
     by_row = 24 * (rows + plan.merged * min(samples, MOST_NODES * rows))
     chain = features * (by_row + 53 * columns + 16 * groups) + plan.team * scratch
     # Chains that may have to run on are all kept; otherwise only those that are running.
-    alive = settings.chains if plan.later_thin >= plan.thin else plan.at_once
+    alive = settings.chains if plan.later_thin >= plan.thin or plan.pilot_thins else plan.at_once
     draw = 4 * (features * (3 + forced + 4 * selected + 2 * len(study.design.groupings)))
-    kept = plan.draws * (draw + 16 * samples) + plan.snapshots * 4 * groups * features
+    draws = max(plan.draws, PILOT_DRAWS if plan.pilot_thins else 0)
+    kept = draws * (draw + 16 * samples) + plan.snapshots * 4 * groups * features
     return int(model + alive * chain + settings.chains * kept)

@@ -15,7 +15,7 @@ class Recorder:
     """Room for the draws of all chains. Each chain writes its own rows, from its own thread."""
 
     def __init__(self, model: Model, design: Design, chains: int, draws: int, snapshots: int):
-        self._model, self._design = model, design
+        self._model, self._design, self.draws = model, design, draws
         features, samples = len(model.counts), model.samples
         self._levels = range(1 + model.zero_inflation)
 

@@ -42,7 +42,7 @@ class Runner:
         """Take a new guide, and tune for it in the next `retuning` sweeps of the plan."""
         board = self.chain.board._replace(turns=np.zeros(len(guide.schedule), dtype=np.int64))
         self.chain = self.chain._replace(guide=guide, board=board)
-        self._origin = self.sweep + self._plan.retuning - self._plan.warmup
+        self._origin = self.sweep + self._plan.retuning - self._plan.tuning
 
     def advance(self, sweeps: int, team: ThreadPoolExecutor, report: Callable[[int], None]) -> None:
         """Run `sweeps` sweeps, calling `report` with the length of each stretch."""
@@ -60,7 +60,7 @@ class Runner:
 
     def _run(self, length: int, team: ThreadPoolExecutor) -> None:
         first, threads = self.sweep - self._origin, self._plan.team
-        span = first, first + length, self._plan.warmup
+        span = first, first + length, self._plan.tuning
         others = [
             team.submit(run_sweeps, self.chain._replace(scratch=scratch), *span, thread, threads)
             for thread, scratch in enumerate(self._scratches, 1)

@@ -124,10 +124,13 @@ def test_a_run_that_falls_short_becomes_the_warm_up_of_a_longer_one():
     assert last.warmup == first.warmup + first.thin * first.log_rate.shape[1] + retuning
 
 
-def test_lengths_that_the_user_set_are_kept():
-    study, settings = prepare({"samples": 8, "features": 4}, warmup=7, draws=9, thin=2)
+@pytest.mark.parametrize("warmup, pilots", [(7, 0), (1000, 2), (1303, 2)])
+def test_lengths_that_the_user_set_are_kept(warmup, pilots):
+    sizes, lengths = {"samples": 8, "features": 4, "groups": 4}, {"draws": 9, "thin": 2}
+    study, settings = prepare(sizes, warmup=warmup, random_effects=("group",), **lengths)
+    assert len(plan.make_plan(study, settings).pilot_thins) == pilots
     draws = sample(study, settings, lambda draws: 100.0, progress=False)
-    assert (draws.warmup, draws.thin, draws.log_rate.shape[:2]) == (7, 2, (4, 9))
+    assert (draws.warmup, draws.thin, draws.log_rate.shape[:2]) == (warmup, 2, (4, 9))
 
 
 @pytest.mark.parametrize("tilt", [0.5, 20.0, polya_gamma.LARGEST_LOGIT])

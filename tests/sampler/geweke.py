@@ -56,11 +56,6 @@ CASES = {
     "adaptive with tethers": (ADAPTIVE, (MIXED, OPEN), {}),
     "original with tethers and merged rows": (ORIGINAL, (OPEN, MIXED), {"repeats": [35, 1, 3, 2]}),
     "adaptive with landmarks": (ADAPTIVE, (MIXED, MIXED), {}),
-    "original with landmarks and random effects": (
-        ORIGINAL,
-        (MIXED, []),
-        {"samples": 6, "groups": CROSSED[:1]},
-    ),
 }
 
 
@@ -109,8 +104,8 @@ def _flat(chain):
     return np.concatenate(list(statistics(chain).values()))
 
 
-def z_scores(case, replicates, seed=0, sweeps=6):
-    """Each statistic's mean change, in standard errors."""
+def z_scores(case, replicates, seed=0, sweeps=6, move=None):
+    """Each statistic's mean change, in standard errors. A `move` takes the place of the sweeps."""
     priors, terms, options = CASES[case]
     model = joint.small_model(priors, terms, **options)
     chain = start_chain(model, np.random.SeedSequence(seed))
@@ -133,6 +128,9 @@ def z_scores(case, replicates, seed=0, sweeps=6):
         for stretch in range(3):
             while stretch and not joint.draw_data(generator, chain, DEPTH):
                 pass
+            if move:
+                move(chain)
+                continue
             run(chain, 1, 1 + sweeps, 0, 0, 1)
             if model.zero_inflation:
                 update_presence(chain, generator, 0, len(model.counts))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.sampler import geweke
+from tests.sampler import geweke, lone_moves
 
 REPLICATES = 1200
 
@@ -36,6 +36,14 @@ def marked(case):
 def test_sweeps_keep_the_joint_distribution(case):
     scores = geweke.z_scores(case, REPLICATES)
     assert len(scores) > 40
+    assert not beyond_limit(scores)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("move", [lone_moves.corner_steps, lone_moves.landmark_jumps])
+def test_a_move_alone_keeps_the_joint_distribution(move):
+    scores = geweke.z_scores("adaptive with landmarks", REPLICATES, move=move)
+    assert len(scores) > 25
     assert not beyond_limit(scores)
 
 

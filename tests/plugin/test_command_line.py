@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import termios
+import time
 
 import pytest
 
@@ -18,7 +19,7 @@ pytestmark = needs_command
 
 SELECT = "zidm select-covariates --i-table table.qza --m-metadata-file covariates.qza"
 TOO_SHORT = "--p-formula x1 --p-warmup 5 --p-draws 5 --p-thin 1"
-PATIENCE = 300  # Seconds of silence; the first fit on a machine compiles the sampler.
+PATIENCE = 300  # Seconds; the first fit on a machine compiles the sampler.
 
 
 @pytest.fixture
@@ -45,10 +46,14 @@ def at_a_terminal(folder, options, interrupt_at=None):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     os.close(terminal)
-    shown = b""
+    shown, deadline = b"", time.monotonic() + PATIENCE
     try:
         with contextlib.suppress(OSError):  # Linux ends a terminal's output with an error.
-            while select.select([screen], [], [], PATIENCE)[0] and (more := os.read(screen, 4096)):
+            while (left := deadline - time.monotonic()) > 0:
+                if not select.select([screen], [], [], left)[0]:
+                    break
+                if not (more := os.read(screen, 4096)):
+                    break
                 shown += more
                 if interrupt_at and interrupt_at in shown:
                     process.send_signal(signal.SIGINT)
@@ -83,7 +88,7 @@ def test_an_error_names_its_cause(folder):
 
 
 def test_ctrl_c_leaves_nothing(folder):
-    status, shown = at_a_terminal(folder, "--p-formula x1 --p-thin 1000000", b"Sampling")
+    status, shown = at_a_terminal(folder, "--p-formula x1 --p-thin 1000000", b"Warming up")
     assert status == 1
     assert "Aborted" in shown
     assert not (folder / "out").exists()

@@ -156,7 +156,7 @@ def threads(data: str) -> None:
     study = build_study(*load(data, "crc-baxter"), Settings(select=True, formula="dx"))
     rows = []
     for chains in (4, 1):
-        lengths = {"chains": chains, "warmup": 100 // chains, "draws": 200 // chains, "thin": 1}
+        lengths = {"chains": chains, "warmup": 800 // chains, "draws": 1600 // chains, "thin": 1}
         one, two = (
             timed(
                 partial(sample, study, Settings(num_threads=n, **lengths), None, False),

@@ -116,8 +116,8 @@ class _Run:
                 raise _Stopped
 
         report(0)
-        plan = self.plan
-        runner = self._runners.pop(index, None) or Runner(self._model, plan, self._seeds[index])
+        plan, seed = self.plan, self._seeds[index]
+        runner = self._runners.pop(index, None) or Runner(self._model, plan, seed, index)
         with ThreadPoolExecutor(plan.team) as team:
             runner.advance(warmup - runner.sweep, team, report)
             runner.chain.board.tally[:] = runner.chain.board.tally_both[:] = 0

@@ -21,9 +21,9 @@ _POLYA_GAMMA_CELLS = 100_000
 
 
 class Runner:
-    def __init__(self, model: Model, plan: Plan, seed: np.random.SeedSequence):
+    def __init__(self, model: Model, plan: Plan, seed: np.random.SeedSequence, index: int = 0):
         chain_seed, presence_seed = seed.spawn(2)
-        self.chain = start_chain(model, chain_seed)
+        self.chain = start_chain(model, chain_seed, index)
         self.sweep = 0
         self._plan = plan
         self._generator = np.random.default_rng(presence_seed)

@@ -14,16 +14,22 @@ from q2_zidm.sampler.state import Chain, State, Streams, Tuning, new_board, new_
 from q2_zidm.sampler.terms import ABUNDANCE, NONE, PRESENCE, RATE
 
 _SCATTER = 0.5
+# Rare features may be absent from most samples, or present in all and missed, and a table with
+# thousands of them can have a mode for each. So that the chains would show it, they start with
+# presence at these powers of prevalence in turn: midway, and then at either end.
+_RARE = 0.1
+_PRESENCE_POWERS = (0.5, 0.0, 1.0)
 
 
-def start_chain(model: Model, seed: np.random.SeedSequence) -> Chain:
+def start_chain(model: Model, seed: np.random.SeedSequence, index: int = 0) -> Chain:
     start_seed, stream_seed = seed.spawn(2)
     pool = streams(stream_seed, 1 + len(model.counts))
     # A cache line each, so that threads do not contend for them.
     spaced = aligned(len(pool), 8).view(np.uint64)
     spaced[:, :4] = pool
     state = blank_state(model)
-    _scatter_round_mode(model, state, np.random.default_rng(start_seed))
+    rare_power = _PRESENCE_POWERS[index % len(_PRESENCE_POWERS)]
+    _scatter_round_mode(model, state, np.random.default_rng(start_seed), rare_power)
     chain = Chain(
         model,
         state,
@@ -76,14 +82,17 @@ def derive_from_included(model: Model, state: State) -> None:
     state.active[:] = np.where(np.take_along_axis(rank, order, axis=1) < 2, order, NONE)
 
 
-def _scatter_round_mode(model: Model, state: State, generator: np.random.Generator) -> None:
+def _scatter_round_mode(
+    model: Model, state: State, generator: np.random.Generator, rare_power: float
+) -> None:
     counts, slots = model.counts, model.merging.slot_of
     features = len(counts)
     totals = counts.sum(axis=0)
     depth = totals[slots]
     share = counts @ ((totals > 0) / np.maximum(totals, 1e-300)) / model.samples
     prevalence = model.prevalence + 1 / (model.samples + 2)
-    presence = np.minimum(0.95, np.sqrt(prevalence)) if model.zero_inflation else np.ones(features)
+    guess = np.where(prevalence < _RARE, prevalence**rare_power, np.sqrt(prevalence))
+    presence = np.minimum(0.95, guess) if model.zero_inflation else np.ones(features)
     concentration = 30 * np.exp(generator.normal(0, _SCATTER))
 
     def scatter(centre: np.ndarray) -> np.ndarray:

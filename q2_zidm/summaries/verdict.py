@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from q2_zidm.design.types import Design
 from q2_zidm.design.wording import counted, joined, listing, quoted
@@ -17,7 +18,7 @@ GAP_LIMIT, GAP_AIM = 0.2, 0.1
 WIDE_GAPS_ALLOWED = 0.01
 FEWEST_DRAWS_A_CHAIN, FEWEST_DRAWS = 20, 100
 CROWDED = 0.4
-BASELINE_GAP, BASELINE_SPREADS = 0.5, 4
+BASELINE_GAP, PRESENCE_GAP, SPREADS_APART = 0.5, 0.3, 4
 ROUNDS_APART = 2
 LARGEST_SHORTFALL = 1000.0
 MOST_NAMES = 5
@@ -52,10 +53,10 @@ class Monitor:
     def shortfall(self, draws: Draws) -> float:
         """How many times longer the run must be to pass the verdict with room to spare.
 
-        Chains that have kept apart on the typical feature round after round seldom meet later, so
-        the answer is then 1, which ends the run.
+        Chains that have kept apart round after round, on the typical feature or on what the zeros
+        are, seldom meet later. The answer is then 1, which ends the run.
         """
-        apart = self._settings.select and _baselines_differ(draws)
+        apart = (self._settings.select and _baselines_differ(draws)) or _zeros_differ(draws)
         self._rounds_apart = self._rounds_apart + 1 if apart else 0
         if self._rounds_apart >= ROUNDS_APART:
             return 1.0
@@ -124,14 +125,32 @@ def _gap_faults(mppi: pd.DataFrame, chains: int) -> list[str]:
     ]
 
 
+def _kept_apart(values: np.ndarray, least: float) -> bool:
+    """Whether two chains keep any of chain × draw × ... far apart, for the little that it moves."""
+    gaps, spreads = np.ptp(values.mean(axis=1), axis=0), np.median(values.std(axis=1), axis=0)
+    return bool(np.any(gaps > np.maximum(least, SPREADS_APART * spreads)))
+
+
 def _baselines_differ(draws: Draws) -> bool:
-    """Whether two chains keep a sample's trend x'δ far apart, for the little that it moves."""
-    offset = draws.abundance.offset
-    gaps, spreads = np.ptp(offset.mean(axis=1), axis=0), np.median(offset.std(axis=1), axis=0)
-    return bool((gaps > np.maximum(BASELINE_GAP, BASELINE_SPREADS * spreads)).any())
+    """Whether chains differ in a sample's trend x'δ."""
+    return _kept_apart(draws.abundance.offset, BASELINE_GAP)
+
+
+def _zeros_differ(draws: Draws) -> bool:
+    """Whether chains differ in the share of features that a typical sample holds."""
+    if draws.presence is None:
+        return False
+    return _kept_apart(expit(draws.presence.intercept).mean(axis=2), PRESENCE_GAP)
 
 
 def _remedy(estimates: Estimates, draws: Draws, settings: Settings) -> str:
+    if _zeros_differ(draws):
+        return (
+            "Some chains take the rare features to be absent from most samples, and others to be "
+            "present but missed. A longer run seldom settles it. Do not rely on these results, "
+            "least of all on the structural zeros. Leave out the rarest features with a higher "
+            "prevalence_cutoff, or collapse the table to genus."
+        )
     if settings.select and _baselines_differ(draws):
         return (
             "The chains took different features as the typical ones that the rest are measured "

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from polyagamma import random_polyagamma
+from scipy.special import expit
 
 from q2_zidm.design.build import build_study
 from q2_zidm.sampler import plan, polya_gamma
@@ -138,3 +139,12 @@ def test_polya_gamma_draws_have_the_right_mean_over_the_range_we_use(tilt):
     draws = random_polyagamma(1, np.full(20_000, tilt), random_state=np.random.default_rng(0))
     error = draws.std() / np.sqrt(len(draws))
     assert draws.mean() == pytest.approx(np.tanh(tilt / 2) / (2 * tilt), abs=4 * error)
+
+
+def test_chains_start_with_rare_features_both_absent_and_missed():
+    table = simulate(samples=200, features=60).table
+    table.iloc[4:, 20:], table.iloc[:4, 20:], table.iloc[:, 0] = 0, 5, 50
+    settings = Settings(chains=3, warmup=0, draws=1, thin=1)
+    draws = sample(build_study(table, None, settings), settings, progress=False)
+    midway, missed, absent = expit(draws.presence.intercept[:, 0, 20:]).mean(axis=1)
+    assert absent < 0.1 and absent < midway < missed and missed > 0.5

@@ -120,3 +120,18 @@ def test_chains_that_disagree_on_a_selected_sign_are_named():
     converged, warnings = verdict(design, draws, settings)
     assert not converged
     assert "direction of 1 of the selected effects of 'age'" in warnings[-1]
+
+
+@pytest.mark.parametrize("select", [False, True])
+def test_chains_that_read_the_zeros_differently_are_told_to_drop_rare_features(select):
+    study, draws, settings = synthetic.run(select=select, features=40)
+    draws.presence.intercept[:] += 10 - draws.presence.intercept.mean()
+    draws.presence.intercept[0] -= 4
+    assert "raise thin" in verdict(study.design, draws, settings).warnings[0]
+    draws.presence.intercept[0] -= 10
+    converged, (warning, *_) = verdict(study.design, draws, settings)
+    assert not converged
+    assert "present but missed" in warning and "prevalence_cutoff" in warning
+    assert "raise thin" not in warning
+    monitor = Monitor(study.design, settings)
+    assert [monitor.shortfall(draws) > 1 for _ in range(2)] == [True, False]

@@ -47,10 +47,12 @@ class Gradients:
     """The community's gradients, which add `values[i] @ loadings[j]` to log γ.
 
     `values` is sample × gradient, and `loadings` chain × draw × feature × gradient.
+    The `rate_loadings` do the same for log r.
     """
 
     values: np.ndarray
     loadings: np.ndarray
+    rate_loadings: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ FREEDOM = 8
 # The first components are fitted at scattered starts and kept, so that no minor mode is forgotten.
 SCOUTS = 12
 # A model with more columns than this gets no component.
-MOST_COLUMNS = 24
+MOST_COLUMNS = 26
 _TRIES = 2
 
 

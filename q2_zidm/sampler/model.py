@@ -55,7 +55,10 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """`counts` is feature × padded sample. `rate` is the column of log r, if it has one."""
+    """`counts` is feature × padded sample. `rate` is the column of log r, if it has one.
+
+    The `gradients` add to log γ, and their copies, the `rate_gradients`, to log r.
+    """
 
     design: Design
     counts: np.ndarray
@@ -63,6 +66,7 @@ class Model:
     levels: tuple[Level, ...]
     rate: int | None
     gradients: slice
+    rate_gradients: slice
 
     @property
     def samples(self) -> int:
@@ -88,7 +92,7 @@ class Model:
 def build_model(
     study: Study, zero_inflation: bool, has_rate: bool, gradients: np.ndarray | None = None
 ) -> Model:
-    """`gradients`, sample × gradient, join the forced covariates of abundance."""
+    """`gradients` is sample × gradient."""
     design, samples = study.design, len(study.counts)
     blocks: list[np.ndarray] = []
     predictor: list[int] = []
@@ -103,7 +107,8 @@ def build_model(
     intercepts = [add(ones, k).start for k, _ in fitted]
     rate = add(-ones, SIZE).start if has_rate else None
     forced = [add(level.matrix[:, : level.forced_columns], k) for k, level in fitted]
-    latent = add(ones[:, :0] if gradients is None else gradients, ABUNDANCE)
+    gradients = ones[:, :0] if gradients is None else gradients
+    latent = add(gradients, ABUNDANCE), add(-gradients, SIZE)
     levels, names, term_start = [], list[tuple[int, str]](), [len(predictor)]
     for k, level in fitted:
         columns = add(level.matrix[:, level.forced_columns :], k)
@@ -132,7 +137,7 @@ def build_model(
         is_mimicked=is_mimicked & (np.array(predictor) != SIZE),
         levels=len(fitted),
     )
-    return Model(design, _padded_rows(study.counts), layout, tuple(levels), rate, latent)
+    return Model(design, _padded_rows(study.counts), layout, tuple(levels), rate, *latent)
 
 
 def group_matrix(design: Design) -> sparse.csr_matrix:

@@ -12,7 +12,8 @@ from q2_zidm.sampler.mixture import MOST_COLUMNS
 from q2_zidm.sampler.priors import PAPER_INCLUSION, chosen_priors
 from q2_zidm.settings import Settings
 
-MOST_GRADIENTS = 8
+# The strongest gradients join the model. Further ones cost time, and change few findings.
+MOST_GRADIENTS = 5
 # The draws of all chains together, in tables with fewer than so many cells.
 _DRAWS = {1e5: 1000, 1e6: 800, math.inf: 600}
 _WARMUP_SHARE = 0.3
@@ -98,7 +99,7 @@ def _forced_columns(study: Study, settings: Settings) -> int:
     """At most. Only a selection has gradients."""
     gradients = min(MOST_GRADIENTS, len(study.counts) // 5)
     gradients *= settings.select and settings.model == "adaptive"
-    return 3 + gradients + sum(level.forced_columns for level in study.design.levels)
+    return 3 + 2 * gradients + sum(level.forced_columns for level in study.design.levels)
 
 
 def _groups(study: Study) -> int:

@@ -130,7 +130,8 @@ class Record:
         scalars |= {name: np.full(shape, value) for name, value in constants.items()}
         levels = [self._level(k, level, inclusion) for k, level in enumerate(model.levels)]
         gradients = model.column_values(model.gradients).astype(np.float32)
-        loadings, rate = self._forced[..., model.gradients], model.rate
+        loadings = self._forced[..., model.gradients], self._forced[..., model.rate_gradients]
+        rate = model.rate
         return Draws(
             abundance=levels[0],
             presence=levels[1] if len(levels) > 1 else None,
@@ -145,7 +146,7 @@ class Record:
             group_effects=GroupEffects(self._snapshot_at, self._groups)
             if self._groups.size
             else None,
-            gradients=Gradients(gradients, loadings) if gradients.size else None,
+            gradients=Gradients(gradients, *loadings) if gradients.size else None,
         )
 
     def _level(self, index: int, level: Level, inclusion: np.ndarray) -> LevelDraws:

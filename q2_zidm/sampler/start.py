@@ -24,7 +24,8 @@ from q2_zidm.sampler.sums import LOG_LIKELIHOOD, SIZE_INFORMATION, SIZE_SCORE
 from q2_zidm.sampler.sweep import Chain
 
 _LOG_TOTAL_SHAPES = np.arange(-1.0, 10.0)
-_PASSES = 4
+# A climb ends when it is near the mode. From a model that has lost terms, that can take long.
+_PASSES, _SCATTERED_PASSES = 4, 40
 # Starts are this many posterior standard deviations from their own model's mode.
 _SCATTER = 2.0
 _HALVINGS = 6
@@ -91,7 +92,7 @@ def scatter_start(chain: Chain) -> None:
     stretch = np.exp(0.3 * generator.standard_normal(state.group_scale.shape))
     state.group_scale[:] *= stretch
     state.group_effects[:] *= np.repeat(stretch, np.diff(model.layout.group_start), axis=2)
-    chain.on_blocks(lambda table, block: _climb(table, block, 2 * _PASSES, _SCATTER), state)
+    chain.on_blocks(lambda table, block: _climb(table, block, _SCATTERED_PASSES, _SCATTER), state)
 
 
 @lean_kernel

@@ -34,7 +34,14 @@ from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, checkpoint, map_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
 from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
-from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Predictor, pad_features, spaced_subset
+from q2_zidm.summaries.predictors import (
+    BLOCK_CELLS,
+    Budget,
+    Predictor,
+    log_rates,
+    pad_features,
+    spaced_subset,
+)
 
 BUDGET = Budget(cell_draws=6_000_000, fewest=200, most=1000)
 MOST_SAMPLES_A_BLOCK, MOST_CELLS_A_BLOCK = 16, 1 << 17
@@ -51,7 +58,7 @@ class Given(NamedTuple):
 
     log_shape: np.ndarray  # draw × sample × feature
     logit: np.ndarray  # draw × sample × feature
-    log_rate: np.ndarray  # draw × feature
+    log_rate: np.ndarray  # draw × sample × feature
     log_auxiliary: np.ndarray  # draw × sample
     shift: np.ndarray  # draw × sample
     weight: np.ndarray  # draw × sample
@@ -78,8 +85,7 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> dict[str, 
     samples, features = study.counts.shape
     subset = spaced_subset(draws, BUDGET.draws(study.counts.size))
     predictors = [Predictor(study.design, draws, level, subset) for level in LEVELS]
-    log_rate = pad_features(subset.take(draws.log_rate, slice(None)).astype(np.float32), "edge")
-    least_log_rate = log_rate.min(axis=1, keepdims=True)
+    least_log_rate = subset.take(draws.log_rate, slice(None)).min(axis=1, keepdims=True)
     rank = max((subset.size + 1) * TAIL - 1, 0.0)
     cells = {name: np.empty((samples, features), np.float32) for name in CELL_COLUMNS}
 
@@ -93,8 +99,9 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> dict[str, 
         for part in spans(subset.size, BLOCK_CELLS // tally.counts.size):
             checkpoint()
             log_shape, logit = (predictor.at(part, block) for predictor in predictors)
-            rest = (values[part] for values in (log_rate, log_auxiliary, shift, weight))
-            _add_draws(Given(log_shape, logit, *rest), tally, gammas, log_scale)
+            log_rate = log_rates(draws, subset, part, block)
+            rest = (values[part] for values in (log_auxiliary, shift, weight))
+            _add_draws(Given(log_shape, logit, log_rate, *rest), tally, gammas, log_scale)
         for name, values in _finish(tally, rank, subset.size).items():
             cells[name][block] = values[:, :features]
 
@@ -147,7 +154,7 @@ def _condition_on_counts(
 ) -> None:
     """Set out the distribution of each c, and add its moments to the tally."""
     log_shapes, logits = given.log_shape[draw, sample], given.logit[draw, sample]
-    log_rates, counts = given.log_rate[draw], tally.counts[sample]
+    log_rate, counts = given.log_rate[draw, sample], tally.counts[sample]
     mean, structural, inflation = (
         tally.mean[sample],
         tally.structural[sample],
@@ -155,7 +162,7 @@ def _condition_on_counts(
     )
     for j in range(0, len(counts), LANES):
         count, shape, logit = load(counts, j), shape_of(load(log_shapes, j)), load(logits, j)
-        ratio = given.log_auxiliary[draw, sample] - load(log_rates, j)
+        ratio = given.log_auxiliary[draw, sample] - load(log_rate, j)
         bend = log1p(exp(minimum(ratio, -ratio)))
         present, absent, _ = logistic(logit - shape * (maximum(ratio, 0.0) + bend))
         present = where(count > 0.0, 1.0, present)

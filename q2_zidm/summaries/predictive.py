@@ -15,7 +15,7 @@ from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, run_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
 from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
-from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Predictor, pad_features, spaced_subset
+from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Predictor, log_rates, spaced_subset
 
 BUDGET = Budget(cell_draws=8_000_000, fewest=40, most=200)
 # A share that expects fewer reads is set to 0, which the multinomial skips at no cost.
@@ -91,7 +91,7 @@ def _replicate(study: Study, draws: Draws, settings: Settings) -> Statistics:
         part, samples = blocks[index]
         for_shares, for_counts = block_seed(settings, "predictive", index).spawn(2)
         log_shape, logit = (predictor.at(part, samples) for predictor in predictors)
-        log_rate = pad_features(subset.take(draws.log_rate, part).astype(np.float32), "edge")
+        log_rate = log_rates(draws, subset, part, samples)
         shares = np.empty((*logit.shape[:2], features))
         stream = streams(for_shares, 1)[0]
         _draw_shares(stream, log_shape, logit, log_rate, least, new_gammas(features), shares)
@@ -126,10 +126,11 @@ def _draw_shares(
                 store(gammas.shape, j, shape_of(load(log_shape[draw, sample], j)))
                 store(gammas.chance, j, logistic(load(logit[draw, sample], j))[0])
             draw_gammas(stream, gammas)
-            if not _normalise(gammas.log_value, log_rate[draw], least, shares[draw, sample]):
+            rates, out = log_rate[draw, sample], shares[draw, sample]
+            if not _normalise(gammas.log_value, rates, least, out):
                 _make_one_present(stream, gammas.chance[:features])
                 draw_gammas(stream, gammas)
-                _normalise(gammas.log_value, log_rate[draw], least, shares[draw, sample])
+                _normalise(gammas.log_value, rates, least, out)
 
 
 @routine

@@ -104,6 +104,15 @@ class Predictor:
             out += self._gradients.values[samples] @ loadings.transpose(0, 2, 1)
 
 
+def log_rates(draws: Draws, subset: Subset, part: slice, samples: slice) -> np.ndarray:
+    """Each cell's log r, laid out as `Predictor.at` does."""
+    values = subset.take(draws.log_rate, part)[:, None].repeat(samples.stop - samples.start, axis=1)
+    if draws.gradients is not None:
+        loadings = subset.take(draws.gradients.rate_loadings, part)
+        values += draws.gradients.values[samples] @ loadings.transpose(0, 2, 1)
+    return pad_features(values.astype(np.float32, copy=False), "edge")
+
+
 def pad_features(values: np.ndarray, mode: Literal["constant", "edge"]) -> np.ndarray:
     """The values, with their last axis padded to whole packs."""
     extra = padded(values.shape[-1]) - values.shape[-1]

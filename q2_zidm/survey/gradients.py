@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from q2_zidm.sampler.plan import MOST_GRADIENTS
 from q2_zidm.survey.baseline import SEED
 from q2_zidm.survey.own_effects import OwnEffects
 from q2_zidm.survey.scores import Scores
@@ -18,6 +17,7 @@ from q2_zidm.survey.shifts import Shifts
 from q2_zidm.survey.strata import Stratum, Whitening
 
 _WARMUP, _SWEEPS = 60, 240
+_MOST_GRADIENTS = 8
 # Samples, and features, that it takes to find one gradient. The first takes twice as many.
 _PER_GRADIENT = 5
 _TREND_SD = 0.2
@@ -87,7 +87,7 @@ def _leading_components(values: np.ndarray, freedom: int, features: int) -> np.n
     most, channels = min(freedom + 1, features) // _PER_GRADIENT, values.any(axis=0).sum()
     if most < 2 or channels < 2 * _PER_GRADIENT:
         return values[:, :0]
-    most, wide = min(most, MOST_GRADIENTS), values.shape[1] >= len(values)
+    most, wide = min(most, _MOST_GRADIENTS), values.shape[1] >= len(values)
     gram = values @ values.T if wide else values.T @ values
     sizes, vectors = linalg.eigh(gram, subset_by_index=(len(gram) - most, len(gram) - 1))
     sizes, vectors = sizes[::-1], vectors[:, ::-1]

@@ -4,29 +4,20 @@ A candidate is sparse, with one rate and one slab for all features, or it leans:
 then has the mean `size · lean`, and its odds rise with its lean.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.special import logit
 
-from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.priors import chosen_priors
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.settings import Settings
 from q2_zidm.survey.baseline import SLOPE_SCALE
+from q2_zidm.survey.rates import Rates
 
 # Standard deviations and means below are multiples of a level's SLOPE_SCALE. Each is a first guess
 # that counts for as much as _PRIOR_FEATURES features.
 _PRIOR_FEATURES = 4
 _SPARSE_SD, _LEAST_SD, _LEAST_FORCED_SD, _MOST_SD = 0.7, 0.25, 0.5, 3.0
 _LEANING_SIZE, _LEANING_SD = 0.4, 0.3
-# A level's P candidates are expected to act on this many features between them, plus 1 / P.
-_PRIOR_MEMBERS, _FIRST_RATE = 0.5, 0.05
-# A far-out value and an odd count in the same sample look like an effect. So the log of a term's
-# share of that expectation falls by this times its leverage beyond that of normal values.
-_LEVERAGE_COST = 10.0
-# At a higher rate, features that did not change would be let in, and would widen the slab to fit.
-_MOST_RATE = 0.4
 # The chance that a shifting term acts at some level, for a feature with no lean and a sure one.
 _LEANING_CHANCES = (0.3, 0.97)
 # The levels share that chance evenly for a feature with this many zeros. With fewer, presence gets
@@ -45,14 +36,16 @@ class Slabs:
         model, priors = chain.model, chain.priors
         self._starts = model.layout.term_start
         self.inclusion = model.included(chain.state.coefficients).astype(float)
-        self._shares = np.exp(-_LEVERAGE_COST * _excess_leverage(model))
+        learnt = ~np.isin(np.arange(model.terms), list(leans))
         for k, level in enumerate(model.levels):
             variance, inclusion = self._chosen[k]
-            shares = self._shares[level.terms]
-            first = inclusion or _FIRST_RATE * shares / max(1, len(shares)) ** 0.5
-            priors.log_odds[:, level.terms] = logit(first)
+            if inclusion:
+                priors.log_odds[:, level.terms] = logit(inclusion)
+                learnt[level.terms] = False
             if variance:
                 priors.precision[np.r_[level.forced, level.candidates]] = 1 / variance
+        self._rates = Rates(model, np.flatnonzero(learnt))
+        self._rates.begin(priors.log_odds)
         zeros = 1 - np.count_nonzero(model.counts, axis=1) / (model.samples + 1)
         presence_share = 0.5 * np.minimum(1, zeros / _MANY_ZEROS) ** 2
         for term, lean in leans.items():
@@ -68,15 +61,15 @@ class Slabs:
     def learn(self) -> None:
         """From the chain's state, and its tally of the last sweeps."""
         model, tally = self._chain.model, self._chain.tally
-        self.inclusion += 0.5 * (tally.inclusion / tally.visits[:, None] - self.inclusion)
+        now = tally.inclusion / tally.visits[:, None]
+        self.inclusion += 0.5 * (now - self.inclusion)
+        self._rates.learn(now, self._chain.priors.log_odds)
         for k, level in enumerate(model.levels):
-            variance, inclusion = self._chosen[k]
-            terms = np.arange(model.terms)[level.terms]
-            sparse = np.array([term for term in terms if term not in self._leans], int)
-            if not inclusion:
-                self._learn_rates(sparse, max(1, len(terms)))
+            variance, _ = self._chosen[k]
             if variance:
                 continue
+            terms = np.arange(model.terms)[level.terms]
+            sparse = np.array([term for term in terms if term not in self._leans], int)
             self._learn_forced(k)
             self._learn_sparse(sparse, SLOPE_SCALE[k])
             for term in self._leans.keys() & set(terms):
@@ -84,14 +77,6 @@ class Slabs:
 
     def _columns(self, term: int) -> slice:
         return slice(self._starts[term], self._starts[term + 1])
-
-    def _learn_rates(self, terms: np.ndarray, candidates: int) -> None:
-        """A feature's rate is that of the others, or it would vouch for itself."""
-        inclusion = self.inclusion[:, terms]
-        others = (inclusion.sum(axis=0) - inclusion).clip(0)
-        expected = self._shares[terms] * (_PRIOR_MEMBERS + 1 / candidates) / candidates
-        rates = (others + expected) / (len(inclusion) + 4)
-        self._chain.priors.log_odds[:, terms] = logit(np.minimum(rates, _MOST_RATE))
 
     def _learn_forced(self, k: int) -> None:
         model, priors, scale = self._chain.model, self._chain.priors, SLOPE_SCALE[k]
@@ -128,14 +113,6 @@ class Slabs:
         variance = _variance(slopes - size * leaning, (_LEANING_SD * scale) ** 2)
         priors.mean[:, columns] = size * lean
         priors.precision[columns] = 1 / _within(variance, _LEAST_SD, scale)
-
-
-def _excess_leverage(model: Model) -> np.ndarray:
-    """By term. The largest square of N standard normal values is about 2 log N."""
-    starts, samples = model.layout.term_start, model.samples
-    squares = (model.layout.columns**2).max(axis=1)
-    largest = np.array([squares[start:stop].max() for start, stop in pairwise(starts)], float)
-    return ((largest - 2 * np.log(samples)) / samples).clip(0, 1)
 
 
 def _variance(deviations: np.ndarray, guess: float) -> float:

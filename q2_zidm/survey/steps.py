@@ -11,6 +11,7 @@ from q2_zidm.design.types import LEVELS, Study
 from q2_zidm.sampler.chains import Target
 from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.model import Model, build_model
+from q2_zidm.sampler.plan import MOST_GRADIENTS
 from q2_zidm.sampler.priors import Priors, original_priors
 from q2_zidm.sampler.start import climb_features
 from q2_zidm.sampler.sweep import Chain
@@ -72,14 +73,14 @@ def _adaptive(study: Study, settings: Settings, baseline: Baseline, threads: int
     references = {name: "proportion" if name in shifting else "typical" for name in names}
     if study.loads is not None:
         references = dict.fromkeys(names, "absolute")
-    gradients = community.unshifted(design, community.findings.gradients)
+    gradients = community.unshifted(design, community.findings.gradients[:, :MOST_GRADIENTS])
     if len(community.shifting) == len(design.candidate_names):
         gradients = gradients[:, :0]
     model = build_model(study, settings.zero_inflation, True, gradients)
     with Crew(model, threads) as crew:
         chain = _carry_over(baseline, model, crew)
-        if gradients.size:
-            chain.priors.precision[model.gradients] = 1 / community.findings.spread
+        for loadings in (model.gradients, model.rate_gradients) if gradients.size else ():
+            chain.priors.precision[loadings] = 1 / community.findings.spread[:MOST_GRADIENTS]
         # With loads, a feature that gains in share may be the one that did not change.
         leans = lean_features(baseline, community) if study.loads is None else {}
         slabs = Slabs(chain, settings, leans, absolute=study.loads is not None)
@@ -111,7 +112,7 @@ def _carry_over(baseline: Baseline, model: Model, crew: Crew) -> Chain:
     """A chain at the baseline's mode, in a model that may have gradients as well."""
     old, priors = baseline.chain, first_priors(model)
     coefficients, shared = np.zeros_like(priors.mean), np.r_[: model.gradients.start]
-    shared = np.r_[shared, model.gradients.stop : coefficients.shape[1]]
+    shared = np.r_[shared, model.rate_gradients.stop : coefficients.shape[1]]
     coefficients[:, shared] = old.state.coefficients
     priors.mean[:, shared] = old.priors.mean
     state = old.state.copy()._replace(coefficients=coefficients)

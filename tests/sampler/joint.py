@@ -123,9 +123,11 @@ def predictors(model, priors, state):
     reference = priors.reference
     error = state.trend_error @ model.column_values(reference.loose_columns).T
     log_shape = found[0] + (reference.trend + error)[:, None]
-    log_shape += coefficients[..., model.gradients] @ model.column_values(model.gradients).T
+    gradients = model.column_values(model.gradients).T
+    log_shape += coefficients[..., model.gradients] @ gradients
     logit = found[1] if len(found) > 1 else np.full_like(log_shape, np.inf)
     log_rate = 0.0 if model.rate is None else coefficients[..., [model.rate]]
+    log_rate = log_rate + coefficients[..., model.rate_gradients] @ gradients
     return np.minimum(log_shape, MOST_LOG_SHAPE), logit, log_rate
 
 
@@ -190,6 +192,7 @@ def states_in(model, priors, draws):
         coefficients[..., model.rate] = draws.log_rate
     if draws.gradients is not None:
         coefficients[..., model.gradients] = draws.gradients.loadings
+        coefficients[..., model.rate_gradients] = draws.gradients.rate_loadings
     scale = np.stack([level.group_scale for level in levels], axis=2).transpose(0, 1, 4, 2, 3)
     effects = scale if draws.group_effects is None else draws.group_effects.values
     to_error = np.linalg.pinv(model.column_values(priors.reference.loose_columns))

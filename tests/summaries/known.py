@@ -1,10 +1,12 @@
 """Runs whose draws never vary, so that every summary has an answer in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from q2_zidm.design.types import Covariates, Design, Study
-from q2_zidm.draws import Draws, LevelDraws
+from q2_zidm.draws import Draws, Gradients, LevelDraws
 
 
 def constant_run(counts, log_shape, logit, log_rate=0.0, log_auxiliary=0.0, draws=1000):
@@ -37,6 +39,14 @@ def constant_run(counts, log_shape, logit, log_rate=0.0, log_auxiliary=0.0, draw
         warmup=0,
         thin=1,
     )
+
+
+def with_rate_gradient(run, places, loadings):
+    """The same run, with one gradient that moves log r and leaves log γ."""
+    study, draws = run
+    loadings = np.broadcast_to(loadings, draws.log_rate.shape)[..., None].astype(np.float32)
+    gradients = Gradients(np.float32(places)[:, None], np.zeros_like(loadings), loadings)
+    return study, replace(draws, gradients=gradients)
 
 
 def slopes_of(level):

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.cells import cell_summaries
-from tests.summaries.known import constant_run
+from tests.summaries.known import constant_run, with_rate_gradient
 
 
 def cells_of(*arguments, **keywords):
@@ -53,6 +53,15 @@ def test_summaries_are_those_of_the_compositions_that_gave_these_counts():
     np.testing.assert_allclose(found["lower"], lower, rtol=0.06)
     np.testing.assert_allclose(found["upper"], upper, rtol=0.04)
     np.testing.assert_allclose(found["prob-structural-zero"], 1 - present[kept].mean(0), atol=0.007)
+
+
+def test_a_gradient_gives_each_sample_its_own_rates():
+    counts, shape = np.array([5, 0, 1]), np.array([1, 0.4, 2])
+    places, loadings = np.linspace(-2, 2, 40), np.array([0.5, -1, 0])
+    run = constant_run([counts] * 40, np.log(shape), None, log_auxiliary=0.7, draws=5)
+    cells = cell_summaries(*with_rate_gradient(run, places, loadings), Settings())
+    amounts = (counts + shape) / (np.exp(np.outer(places, loadings)) + np.exp(0.7))
+    np.testing.assert_allclose(cells["mean"], amounts / amounts.sum(1, keepdims=True), rtol=1e-5)
 
 
 def test_a_rare_features_mean_is_not_lost_in_its_tail():

@@ -5,7 +5,7 @@ from scipy.special import logit
 
 from q2_zidm.settings import Settings
 from q2_zidm.summaries import predictive
-from tests.summaries.known import constant_run
+from tests.summaries.known import constant_run, with_rate_gradient
 
 
 def checks_of(*arguments, **keywords):
@@ -41,6 +41,12 @@ def test_replicates_without_zero_inflation_are_dirichlet_multinomial():
 def test_a_higher_rate_means_a_smaller_share():
     checks = checks_of([[500, 500]] * 50, 12, None, log_rate=np.log([1, 3]))
     np.testing.assert_allclose(checks["mean"]["mean"], [0.75, 0.25], atol=0.002)
+
+
+def test_a_gradient_gives_each_sample_its_own_rates():
+    run = with_rate_gradient(constant_run([[500, 500]] * 50, 12, None), [0, 1] * 25, [0, 30])
+    table = predictive.predictive_checks(*run, Settings())
+    assert table.loc[table["statistic"] == "richness", "mean"].tolist() == [2, 1] * 25
 
 
 def test_presence_is_drawn_given_that_something_is_present():

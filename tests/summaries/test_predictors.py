@@ -21,7 +21,7 @@ def test_a_predictor_is_the_sum_of_its_parts(index):
     )
     generator = np.random.default_rng(0)
     places, loadings = (generator.normal(size=s).astype("f4") for s in [(24, 2), (4, 150, 12, 2)])
-    draws = replace(draws, gradients=Gradients(places, loadings))
+    draws = replace(draws, gradients=Gradients(places, loadings, -loadings))
     design, level = study.design, (draws.abundance, draws.presence)[index]
     subset = spaced_subset(draws, 30)
     found = Predictor(design, draws, LEVELS[index], subset).at(slice(4, 25), slice(3, 20))

@@ -20,9 +20,9 @@ _SPARSE_SD, _LEAST_SD, _LEAST_FORCED_SD, _MOST_SD = 0.7, 0.25, 0.5, 3.0
 _LEANING_SIZE, _LEANING_SD = 0.4, 0.3
 # The chance that a shifting term acts at some level, for a feature with no lean and a sure one.
 _LEANING_CHANCES = (0.3, 0.97)
-# The levels share that chance evenly for a feature with this many zeros. With fewer, presence gets
+# Presence gets this share of that chance, for a feature with so many zeros. With fewer it gets
 # less: the counts could not speak against it, and the prior alone would make the call.
-_MANY_ZEROS = 0.7
+_PRESENCE_SHARE, _MANY_ZEROS = 0.25, 0.7
 
 
 class Slabs:
@@ -47,7 +47,7 @@ class Slabs:
         self._rates = Rates(model, np.flatnonzero(learnt))
         self._rates.begin(priors.log_odds)
         zeros = 1 - np.count_nonzero(model.counts, axis=1) / (model.samples + 1)
-        presence_share = 0.5 * np.minimum(1, zeros / _MANY_ZEROS) ** 2
+        presence_share = _PRESENCE_SHARE * np.minimum(1, zeros / _MANY_ZEROS) ** 2
         for term, lean in leans.items():
             columns, k = self._columns(term), model.layout.predictor[self._starts[term]]
             variance, inclusion = self._chosen[k]

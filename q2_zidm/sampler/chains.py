@@ -29,8 +29,6 @@ from q2_zidm.settings import Settings
 _REFINEMENTS = (1, 2, 4, 8, 16, 32, 64, 128)
 # What one may cost, as a share of its round: to converge, and to do better than that.
 _TO_CONVERGE, _TO_POLISH = 1.0, 0.4
-# With so few samples local moves cross most posteriors, and only a refinement fits a mixture.
-_FEW_SAMPLES = 128
 
 # Given draws: whether they have converged, and the features that would gain from more work.
 Review = Callable[[Draws], tuple[bool, np.ndarray]]
@@ -59,7 +57,7 @@ def sample(
     ):
         seeds = np.random.SeedSequence(settings.random_seed).spawn(settings.chains)
         chains = [Chain(target.model, target.priors, target.start, seed, crew) for seed in seeds]
-        run = _Run(chains, plan.components, pool, bar)
+        run = _Run(chains, plan, pool, bar)
         run.scatter(target.start)
         record, thin, spare = None, plan.thin, plan.spare_thin
         while True:
@@ -86,11 +84,11 @@ def sample(
 
 class _Run:
     def __init__(
-        self, chains: list[Chain], components: int, pool: ThreadPoolExecutor, bar: tqdm
+        self, chains: list[Chain], plan: Plan, pool: ThreadPoolExecutor, bar: tqdm
     ) -> None:
         self.chains, self._pool, self._bar = chains, pool, bar
-        self._tuner = Tuner(chains[0].model, components)
-        slots = range(components if chains[0].model.samples > _FEW_SAMPLES else 0)
+        self._tuner = Tuner(chains[0].model, plan.components)
+        slots = range(plan.components if plan.early_mixture else 0)
         self._scouts, self._rolling = slots[:SCOUTS], slots[SCOUTS:]
 
     def scatter(self, start: State) -> None:

@@ -21,6 +21,8 @@ _WARMUP_SHARE = 0.3
 _MOST_WORK, _MOST_SWEEPS = 1e10, 20_000
 # Of a feature's mixture, which in a selection is spread over several models.
 _COMPONENTS, _SELECTION_COMPONENTS = 32, 64
+# With so few samples local moves cross most posteriors, and only a refinement fits a mixture.
+_FEW_SAMPLES = 128
 _GROUP_BYTES = 2**29
 _FEWEST_SNAPSHOTS = 200
 
@@ -32,6 +34,7 @@ class Plan(NamedTuple):
     spare_thin           The sweeps that may follow the first round, as a multiple of `draws`
     snapshots            At how many of a chain's draws the group effects are kept
     components           Of each feature's mixture; none with random effects
+    early_mixture        Whether it is fitted from the starts and the warm-up
     """
 
     warmup: int
@@ -42,6 +45,7 @@ class Plan(NamedTuple):
     snapshots: int
     threads: int
     components: int
+    early_mixture: bool
 
 
 def expected_slopes(study: Study, settings: Settings) -> float:
@@ -76,6 +80,7 @@ def make_plan(study: Study, settings: Settings) -> Plan:
         snapshots=min(draws, math.ceil(snapshots / settings.chains)),
         threads=settings.num_threads or available_cores(),
         components=0 if _groups(study) else components,
+        early_mixture=samples > _FEW_SAMPLES,
     )
 
 

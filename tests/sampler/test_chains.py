@@ -64,10 +64,8 @@ def test_any_number_of_threads_gives_the_same_bytes(options, monkeypatch):
     """With several blocks, a mixture, a Pólya-Gamma step and a refinement."""
     monkeypatch.setattr(crew, "_BLOCK_CELLS", 150)
     monkeypatch.setattr(chains, "_REFINEMENTS", (1,))
-    monkeypatch.setattr(chains, "_FEW_SAMPLES", 0)
-    monkeypatch.setattr(
-        api, "make_plan", lambda *given: make_plan(*given)._replace(draws=40, snapshots=40)
-    )
+    short = {"draws": 40, "snapshots": 40, "early_mixture": True}
+    monkeypatch.setattr(api, "make_plan", lambda *given: make_plan(*given)._replace(**short))
     answers, reviews = [(False, np.array([0, 7, 8, 19])), (True, NONE)] * 3, []
     monkeypatch.setattr(
         api.Monitor, "review", lambda *_: reviews.append(answers.pop(0)) or reviews[-1]

@@ -23,7 +23,7 @@ def refined(groups, wrong_u=False):
     counts = joint.draw_counts_given_u(generator, model, priors, start)
     model.counts[:, : model.samples] = counts[OWN]
     chain = geweke.new_chain(model, priors, joint.replicate(start, 0))
-    record = Record([chain], Plan(0, DRAWS, 1, False, 0, DRAWS, 1, 0))
+    record = Record([chain], Plan(0, DRAWS, 1, False, 0, DRAWS, 1, 0, False))
     for draw in range(DRAWS):
         chain.state = joint.replicate(start, draw)
         record.keep(0)

@@ -20,6 +20,8 @@ from q2_zidm.sampler.model import Model
 # With P candidates at a level, P·a is this, plus the number of other terms that surely act, plus
 # 1 / P for abundance. Zeros often say nothing of presence, and its prior would then make the call.
 _PRIOR_TERMS, _SURE = 0.5, 0.9
+# No more of the others count, or each false term that got in would let in the next.
+_MOST_OTHERS = 3
 _PRIOR_B = 4.0
 _FIRST_RATE = 0.05
 # A far-out value and an odd count in the same sample look like an effect. So log a falls by this
@@ -67,6 +69,7 @@ class Rates:
         """Term × node: the prior's mean and its mass between each two edges."""
         acts = self._times_in.max(axis=0) > _SURE * self._sweeps
         others = acts.sum() - acts[self._terms] - (acts[self._twins] & (self._twins >= 0))
+        others = np.minimum(others, _MOST_OTHERS)
         a = (self._shares * (self._prior_terms + others) / self._candidates)[:, None]
         masses, moments = (np.diff(betainc(a + k, _PRIOR_B, self._edges)) for k in range(2))
         return a / (a + _PRIOR_B) * moments / masses, masses

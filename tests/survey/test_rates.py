@@ -57,3 +57,11 @@ def test_terms_that_surely_act_make_the_others_likelier():
     without = settled(factors)
     factors[:3, :2] = 1e6
     assert (settled(factors)[:, 2:] > 3 * without[:, 2:]).all()
+
+
+def test_that_does_not_feed_on_itself():
+    factors = np.full((FEATURES, 20), 0.5)
+    factors[:3, :3] = 1e6
+    few = settled(factors)
+    factors[:3, :12] = 1e6
+    np.testing.assert_allclose(settled(factors)[:, 12:], few[:, 12:])

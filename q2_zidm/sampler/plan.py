@@ -13,9 +13,9 @@ from q2_zidm.sampler.priors import PAPER_INCLUSION, chosen_priors
 from q2_zidm.settings import Settings
 
 # The strongest gradients join the model. Further ones cost time, and change few findings.
-MOST_GRADIENTS = 5
-# The draws of all chains together, in tables with fewer than so many cells.
-_DRAWS = {1e5: 1000, 1e6: 800, math.inf: 600}
+MODELLED_GRADIENTS = 5
+# Of all chains together. Most features then have an ESS over 400, and refinement sees to the rest.
+_DRAWS = 600
 _WARMUP_SHARE = 0.3
 # Later rounds may take this much work, in units of about 40 ns, and this many sweeps.
 _MOST_WORK, _MOST_SWEEPS = 1e10, 20_000
@@ -59,10 +59,9 @@ def expected_slopes(study: Study, settings: Settings) -> float:
 
 def make_plan(study: Study, settings: Settings) -> Plan:
     samples, features = study.counts.shape
-    total = next(draws for cells, draws in _DRAWS.items() if study.counts.size < cells)
-    draws = settings.draws or math.ceil(total / min(settings.chains, 4))
+    draws = settings.draws or math.ceil(_DRAWS / min(settings.chains, 4))
     thin = settings.thin or 1
-    warmup = math.ceil(_WARMUP_SHARE * max(draws, total / 4) * thin)
+    warmup = math.ceil(_WARMUP_SHARE * max(draws, _DRAWS / 4) * thin)
     slopes = expected_slopes(study, settings)
     size, tries = _forced_columns(study, settings) + slopes, 2 * slopes
     visit = (samples + 30) * (1 + size / 8 + 2 * bool(_groups(study))) + tries * size * (
@@ -102,7 +101,7 @@ def sampler_bytes(study: Study, settings: Settings) -> int:
 
 def _forced_columns(study: Study, settings: Settings) -> int:
     """At most. Only a selection has gradients."""
-    gradients = min(MOST_GRADIENTS, len(study.counts) // 5)
+    gradients = min(MODELLED_GRADIENTS, len(study.counts) // 5)
     gradients *= settings.select and settings.model == "adaptive"
     return 3 + 2 * gradients + sum(level.forced_columns for level in study.design.levels)
 

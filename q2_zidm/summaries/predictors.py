@@ -106,11 +106,13 @@ class Predictor:
 
 def log_rates(draws: Draws, subset: Subset, part: slice, samples: slice) -> np.ndarray:
     """Each cell's log r, laid out as `Predictor.at` does."""
-    values = subset.take(draws.log_rate, part)[:, None].repeat(samples.stop - samples.start, axis=1)
+    features = draws.log_rate.shape[2]
+    values = pad_features(subset.take(draws.log_rate, part).astype(np.float32), "edge")
+    values = values[:, None].repeat(samples.stop - samples.start, axis=1)
     if draws.gradients is not None:
         loadings = subset.take(draws.gradients.rate_loadings, part)
-        values += draws.gradients.values[samples] @ loadings.transpose(0, 2, 1)
-    return pad_features(values.astype(np.float32, copy=False), "edge")
+        values[:, :, :features] += draws.gradients.values[samples] @ loadings.transpose(0, 2, 1)
+    return values
 
 
 def pad_features(values: np.ndarray, mode: Literal["constant", "edge"]) -> np.ndarray:

@@ -11,7 +11,7 @@ from q2_zidm.design.types import LEVELS, Study
 from q2_zidm.sampler.chains import Target
 from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.model import Model, build_model
-from q2_zidm.sampler.plan import MOST_GRADIENTS
+from q2_zidm.sampler.plan import MODELLED_GRADIENTS
 from q2_zidm.sampler.priors import Priors, original_priors
 from q2_zidm.sampler.start import climb_features
 from q2_zidm.sampler.sweep import Chain
@@ -73,14 +73,14 @@ def _adaptive(study: Study, settings: Settings, baseline: Baseline, threads: int
     references = {name: "proportion" if name in shifting else "typical" for name in names}
     if study.loads is not None:
         references = dict.fromkeys(names, "absolute")
-    gradients = community.unshifted(design, community.findings.gradients[:, :MOST_GRADIENTS])
+    gradients = community.unshifted(design, community.findings.gradients[:, :MODELLED_GRADIENTS])
     if len(community.shifting) == len(design.candidate_names):
         gradients = gradients[:, :0]
     model = build_model(study, settings.zero_inflation, True, gradients)
     with Crew(model, threads) as crew:
         chain = _carry_over(baseline, model, crew)
         for loadings in (model.gradients, model.rate_gradients) if gradients.size else ():
-            chain.priors.precision[loadings] = 1 / community.findings.spread[:MOST_GRADIENTS]
+            chain.priors.precision[loadings] = 1 / community.findings.spread[:MODELLED_GRADIENTS]
         # With loads, a feature that gains in share may be the one that did not change.
         leans = lean_features(baseline, community) if study.loads is None else {}
         slabs = Slabs(chain, settings, leans, absolute=study.loads is not None)

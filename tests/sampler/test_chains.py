@@ -1,6 +1,7 @@
 import _thread
 import dataclasses
 import pickle
+import signal
 import threading
 import tracemalloc
 
@@ -82,6 +83,15 @@ def test_any_number_of_threads_gives_the_same_bytes(options, monkeypatch):
     assert as_bytes(one) == as_bytes(two) == as_bytes(eight)
 
 
+@pytest.fixture
+def hearing_ctrl_c():
+    """A shell starts its background jobs deaf to it."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.usefixtures("hearing_ctrl_c")
 @pytest.mark.parametrize("threads", [1, 2, 8])
 def test_ctrl_c_stops_every_thread(small, threads, monkeypatch):
     sweep, sweeps, before = Chain.sweep, [], threading.active_count()

@@ -38,8 +38,7 @@ def new_mixture(features: int, columns: int, components: int) -> Mixture:
     size = min(columns, MOST_COLUMNS)
     return Mixture(
         np.full((features, components, size + 1), -1, np.int32),
-        aligned(features, size, components, dtype=np.float32),
-        aligned(features, size * (size + 1) // 2, components, dtype=np.float32),
+        aligned(features, components // LANES, LANES * size * (size + 3) // 2, dtype=np.float32),
         np.zeros((features, components)),
         np.zeros((features, components), np.uint64),
         np.zeros(features, np.int64),
@@ -64,12 +63,14 @@ def fit_components(
             place_groups(feature, feature.group_effects)
             gather(feature, feature.coefficients, work.position)
             climb(feature, work.position, 1)
+            cholesky.multiply_upper(work.block.factor, work.position, 0, size)
+            entries, entry = mixture.whitening[index, slot // LANES], slot % LANES
             for rank in range(size):
-                columns[rank] = work.block.columns[rank]
-                mixture.centre[index, rank, slot] = work.position[rank]
-                for earlier in range(rank + 1):
-                    entry = rank * (rank + 1) // 2 + earlier
-                    mixture.factor[index, entry, slot] = work.block.factor[rank, earlier]
+                columns[rank], entries[entry] = work.block.columns[rank], work.position[rank]
+                for later in range(rank, size):
+                    entry += LANES
+                    entries[entry] = work.block.factor[later, rank]
+                entry += LANES
             columns[size], mixture.tries[index] = -1, _TRIES
             mixture.model[index, slot] = _model_key(work.block)
             log_peak = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2)
@@ -81,15 +82,16 @@ def fit_components(
 def mixture_density(feature: Feature, mixture: Mixture, index: int) -> float:
     """The sum of the components' densities at the workspace's position, in the block's model."""
     work, size, density = feature.work, feature.work.block.size[0], 0.0
-    centre, factor, key = mixture.centre[index], mixture.factor[index], _model_key(work.block)
-    peaks, models, heights = mixture.peak[index], mixture.model[index], work.weighted[0]
-    for first in range(0, len(peaks) if size <= len(centre) else 0, LANES):
-        squares = splat_single(0.0)
-        for earlier in range(size):
-            whitened = splat_single(0.0)
-            for rank in range(earlier, size):
-                excess = work.position[rank] - load_single(centre[rank], first)
-                whitened += load_single(factor[rank * (rank + 1) // 2 + earlier], first) * excess
+    peaks, models, key = mixture.peak[index], mixture.model[index], _model_key(work.block)
+    position, heights = work.position, work.weighted[0]
+    for first in range(0, len(peaks) if size < mixture.columns.shape[2] else 0, LANES):
+        entries, entry, squares = mixture.whitening[index, first // LANES], 0, splat_single(0.0)
+        for rank in range(size):
+            whitened = -load_single(entries, entry)
+            for later in range(np.uint64(rank), np.uint64(size)):
+                entry += LANES
+                whitened += load_single(entries, entry) * position[later]
+            entry += LANES
             squares += whitened * whitened
         spread = log(1 + squares / FREEDOM, squares / FREEDOM)
         # The square of this, in double precision, reaches further into the tails.

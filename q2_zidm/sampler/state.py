@@ -49,16 +49,15 @@ class Mixture(NamedTuple):
     """By feature: multivariate t distributions, each in a model of its own.
 
     columns    component × rank: the model's columns in order, and then −1
-    centre     rank × component
-    factor     entry × component: the Cholesky factor of the information, by rows
+    whitening  A row for every LANES components, which take turns in it. With L·Lᵀ the information,
+               each has for every rank k the entry k of Lᵀ·centre, and then the column k of L
     peak       By component: its density at the centre, without the 2π that the priors leave out
     model      By component: a hash of its columns
     tries      The independence moves of a visit: none until a component is fitted
     """
 
     columns: np.ndarray
-    centre: np.ndarray
-    factor: np.ndarray
+    whitening: np.ndarray
     peak: np.ndarray
     model: np.ndarray
     tries: np.ndarray

@@ -65,7 +65,7 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += group_hamiltonian(feature, groups, step, leaps)
     else:
-        for _ in range(tuning.mixture.tries[index]):
+        if tuning.mixture.tries[index]:
             independence(feature, tuning.mixture, index)
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += hamiltonian(feature, step)

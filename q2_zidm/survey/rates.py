@@ -54,6 +54,8 @@ class Rates:
 
     def learn(self, inclusion: np.ndarray, log_odds: np.ndarray) -> None:
         """Update `log_odds`, under which a chain had this `inclusion`: P(in) = P(out)·odds·B."""
+        if not len(self._terms):
+            return
         inclusion = inclusion.clip(0, 1)
         self._sweeps = _MEMORY * self._sweeps + 1
         self._times_in = _MEMORY * self._times_in + inclusion

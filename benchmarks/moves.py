@@ -3,6 +3,8 @@
 A study is surveyed once, and then sampled for one round, without refinement, with one part switched
 off. The score is the effective draws a CPU second of the slowest hundredth of what is reported,
 as a share of that with every part on. The moves that every visit makes are not tried.
+
+Switches that do nothing in a study have scored from 0.6 to 1.3, so only larger changes count.
 """
 
 import argparse
@@ -32,6 +34,7 @@ from q2_zidm.sampler.sweep import Chain
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.estimates import estimate
 from q2_zidm.survey.steps import survey
+from tests.survey.studies import described, sequenced
 
 SWITCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "independence": partial(patch.object, Chain, "fit_component", lambda *_: None),
@@ -56,6 +59,16 @@ def studies(folder: Path) -> Iterator[tuple[str, Study, Settings]]:
     ]:
         settings = Settings(select=True, formula=".", random_effects=groups)
         yield name, build_study(made.table, made.covariates, settings), settings
+    yield "a feature that takes over", *_takeover()
+
+
+def _takeover() -> tuple[Study, Settings]:
+    """One of six features rises with the dose, until it is nearly all of a sample."""
+    dose = np.linspace(-1.7, 1.7, 60)
+    log_shape = np.linspace(0, 1, 6) + np.outer(2 + 3 * dose, np.arange(6) == 0)
+    table = sequenced(log_shape, np.random.default_rng(0), presence=1)[0]
+    settings = Settings(formula="dose")
+    return build_study(table, described(table, dose=dose), settings), settings
 
 
 def efficiency(study: Study, target: chains.Target, settings: Settings) -> float:

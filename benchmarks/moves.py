@@ -8,7 +8,6 @@ Switches that do nothing in a study have scored from 0.6 to 1.3, so only larger 
 """
 
 import argparse
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -24,6 +23,7 @@ from benchmarks import fits
 from benchmarks.datasets import FORMULAS, load
 from benchmarks.options import add_choice, positive
 from benchmarks.scenarios import GROUP_COLUMN, PAIRS
+from benchmarks.speed import timed
 from benchmarks.tables import print_table
 from q2_zidm import simulate
 from q2_zidm.design.build import build_study
@@ -72,9 +72,7 @@ def _takeover() -> tuple[Study, Settings]:
 
 
 def efficiency(study: Study, target: chains.Target, settings: Settings) -> float:
-    start = time.process_time()
-    draws = chains.sample(target, make_plan(study, settings), settings)
-    cpu = time.process_time() - start
+    draws, cpu = timed(partial(chains.sample, target, make_plan(study, settings), settings))
     found = estimate(study.design, draws, settings)
     return pd.concat([found.population, found.effects])["ess-bulk"].quantile(0.01) / cpu
 

@@ -10,6 +10,7 @@ import pandas as pd
 from qiime2 import Artifact, Metadata
 from qiime2.plugins.zidm import actions
 
+from q2_zidm.storage.manifest import FORMAT_VERSION
 from tests.plugin.support import SHORT
 
 FOLDER = Path(__file__).parent
@@ -64,7 +65,23 @@ def course_artifacts():
     return {f"course_{name}": artifact for name, artifact in results._asdict().items()}
 
 
+def site_artifacts(prefix):
+    """A selection in which a term of three levels moves the community, and its contrasts."""
+    table, covariates, _ = actions.simulate(num_samples=24, num_features=16, num_covariates=1)
+    frame, counts = covariates.view(pd.DataFrame), table.view(pd.DataFrame)
+    frame = frame.assign(site=["gut", "palm", "tongue"] * 8)
+    counts.loc[frame["site"] == "tongue", counts.columns[::2]] *= 30
+    counts.loc[frame["x1"] > 0, counts.columns[::3]] *= 10
+    results = actions.select_covariates(
+        Artifact.import_data(table.type, counts), Metadata(frame), "site", **SHORT | {"draws": 60}
+    )
+    found = {"mppi": results.mppi, "effects": results.effects, "posterior": results.posterior}
+    found["contrast"] = actions.contrast(results.posterior, "site")[0]
+    return {f"{prefix}_{name}": artifact for name, artifact in found.items()}
+
+
 if __name__ == "__main__":
-    for name, artifact in (artifacts() | course_artifacts()).items():
+    made = artifacts() | course_artifacts() | site_artifacts(f"version{FORMAT_VERSION}")
+    for name, artifact in made.items():
         if not (path := FOLDER / f"{name}.qza").exists():
             print(artifact.save(str(path)))

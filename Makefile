@@ -20,7 +20,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 STATISTICS := tests/numerics tests/summaries tests/design tests/storage tests/test_simulate.py \
 	tests/test_tuyl.py
 TESTS_2024.10 := $(STATISTICS) tests/sampler/test_likelihood.py tests/test_api.py
-TESTS_2026.10 := $(STATISTICS) tests/survey tests/sampler tests/plugin tests/stored \
+TESTS_2026.10 := $(STATISTICS) tests/empirical tests/sampler tests/plugin tests/stored \
 	tests/resampling/test_parallel.py
 
 .PHONY: demo test lint verify test-2024.10 test-2026.10 test-packages test-recipe env \

@@ -6,7 +6,7 @@ fails if a chi-squared test rejects that at 0.01, after Bonferroni's correction.
 runs that the plugin would call converged, which tells slow mixing from a wrong posterior.
 
 The `adaptive` model's priors are fitted to the table, so it has none to draw data from: its cases
-have fixed ones of the same form, and the survey is not run. `original` has a prior variance of
+have fixed ones of the same form, and none is fitted. `original` has a prior variance of
 0.25. The paper's 10 gives shapes that span many powers of ten. Their common scale, and so u, then
 moves too slowly for runs of this length, and `--prior-variance 10` fails for α and log u.
 """
@@ -28,10 +28,8 @@ from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.sampler.priors import Priors, original_priors
-from q2_zidm.sampler.start import approach_mode, choose_total_shape, moment_state
+from q2_zidm.sampler.start import rough_mode
 from q2_zidm.sampler.state import State
-from q2_zidm.sampler.sweep import Chain
-from q2_zidm.sampler.tuning import Tuner
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.verdict import verdict
 from tests.sampler import joint
@@ -39,7 +37,7 @@ from tests.sampler import joint
 CASES = {
     "original": {"rate": False},
     "adaptive": {"gradients": 1},
-    "adaptive, with groups and loads": {"groups": True},
+    "adaptive, with groups": {"groups": True},
 }
 SAMPLES, FEATURES, DEPTH = 24, 6, 200
 RANKED, BINS = 49, 10
@@ -50,7 +48,7 @@ def quantities(model: Model, states: State) -> dict[str, np.ndarray]:
     (abundance, presence), first = model.levels, states.coefficients[:, 0]
     included = states.coefficients[:, :, model.layout.term_start[:-1]] != 0
     found = {
-        "α": first[:, abundance.intercept],
+        "abundance intercept": first[:, abundance.intercept],
         "κ": first[:, presence.intercept],
         "forced β": first[:, abundance.forced.start],
         "candidate β": first[:, abundance.candidates.start],
@@ -59,12 +57,10 @@ def quantities(model: Model, states: State) -> dict[str, np.ndarray]:
         "abundance terms": included[:, :, abundance.terms].sum(axis=(1, 2)),
         "presence terms": included[:, :, presence.terms].sum(axis=(1, 2)),
     }
-    if model.rate is not None:
-        found["log r"] = first[:, model.rate]
-    if first[:, model.gradients].size:
-        found["loading"] = first[:, model.gradients.start]
-    if states.trend_error.size:
-        found["trend error"] = states.trend_error[:, 0]
+    if model.dispersion is not None:
+        found["dispersion"] = first[:, model.dispersion]
+    if first[:, abundance.loadings].size:
+        found["loading"] = first[:, abundance.loadings.start]
     if model.design.groupings:
         found["group effect"] = states.group_effects[:, 0, 0, 0]
         found["scale of slopes"] = states.group_scale[:, 0, 0, 1]
@@ -72,25 +68,18 @@ def quantities(model: Model, states: State) -> dict[str, np.ndarray]:
 
 
 def fit(model: Model, priors: Priors, settings: Settings) -> Draws:
-    chain = Chain(
-        model, priors, moment_state(model, priors), np.random.SeedSequence(0), Crew(model)
-    )
-    tuning = Tuner(model).tuning
-    choose_total_shape(chain, tuning)
-    for _ in range(5):
-        approach_mode(chain, tuning)
     study = Study(model.counts[:, : model.samples].T, model.design)
-    return sample(Target(model, priors, chain.state), make_plan(study, settings), settings)
+    return sample(
+        Target(model, priors, rough_mode(Crew(model), priors)), make_plan(study, settings), settings
+    )
 
 
 def ranks(case: str, asked: Settings, replicates: int) -> pd.DataFrame:
     """A row for each replicate, indexed by whether its run converged."""
     model = joint.small_model(SAMPLES, FEATURES, **CASES[case])
     priors = original_priors(model, asked)
-    if model.rate is not None:
-        priors = joint.uneven_priors(model, pinned=True, loose=bool(model.design.groupings))
-        # The pins keep only the tables whose log u is near their centre.
-        priors.reference.centre[:] += np.log(DEPTH / FEATURES) - 1.5
+    if model.dispersion is not None:
+        priors = joint.uneven_priors(model)
     generator = np.random.default_rng(asked.random_seed)
     states, tables = joint.draw_tables(generator, model, priors, DEPTH, replicates)
     truths, rows, converged = quantities(model, states), [], []
@@ -100,7 +89,7 @@ def ranks(case: str, asked: Settings, replicates: int) -> pd.DataFrame:
         draws = fit(model, priors, settings)
         converged.append(verdict(model.design, draws, settings).converged)
         row = {}
-        for name, values in quantities(model, joint.states_in(model, priors, draws)).items():
+        for name, values in quantities(model, joint.states_in(model, draws)).items():
             true, drawn = truths[name][replicate], values[:: len(values) // RANKED]
             row[name] = (drawn < true).sum() + generator.integers((drawn == true).sum() + 1)
         rows.append(row)

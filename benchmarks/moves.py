@@ -1,6 +1,6 @@
 """Does each optional part of the sampler pay for itself?
 
-A study is surveyed once, and then sampled for one round, without refinement, with one part switched
+A study's priors are fitted once. It is then sampled for one round, without refinement, with one part switched
 off. The score is the effective draws a CPU second of the slowest hundredth of what is reported,
 as a share of that with every part on. The moves that every visit makes are not tried.
 
@@ -28,13 +28,13 @@ from benchmarks.tables import print_table
 from q2_zidm import simulate
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
+from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler import chains, tuning
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.estimates import estimate
-from q2_zidm.survey.steps import survey
-from tests.survey.studies import described, sequenced
+from tests.empirical.studies import described, sequenced
 
 SWITCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "independence": partial(patch.object, Chain, "fit_component", lambda *_: None),
@@ -85,7 +85,7 @@ def main() -> None:
     options, rows = parser.parse_args(), []
     fits.compile_kernels()
     for name, study, settings in studies(options.data):
-        target, rates = survey(study, settings).target, {}
+        target, rates = fit_priors(study, settings).target, {}
         seeded = [replace(settings, random_seed=seed) for seed in range(options.replicates)]
         for part in (None, *options.parts):
             with SWITCHES[part]() if part else nullcontext():

@@ -30,6 +30,7 @@ from benchmarks.trial import Trial
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
+from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.plan import make_plan
@@ -38,7 +39,6 @@ from q2_zidm.sampler.tuning import Tuner
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 from q2_zidm.summaries.convergence import STATISTICS, describe
-from q2_zidm.survey.steps import survey
 from tests.reference import algorithm1
 from tests.reference.model import Level, Problem
 
@@ -69,7 +69,7 @@ def ours(study: Study, warmup: int, draws: int, thin: int, inclusion: float = 0.
         select=True, model="original", chains=SEEDS, warmup=warmup, draws=draws, thin=thin,
         abundance_prior_inclusion=inclusion, presence_prior_inclusion=inclusion,
     )  # fmt: skip
-    return sample(survey(study, settings).target, make_plan(study, settings), settings)
+    return sample(fit_priors(study, settings).target, make_plan(study, settings), settings)
 
 
 def effective_draws(options: argparse.Namespace) -> None:
@@ -125,7 +125,7 @@ def cell_cost(options: argparse.Namespace) -> None:
     for name in ("moving-pictures", "redsea", "crc-baxter"):
         settings = Settings(select=True, formula=FORMULAS[name], prevalence_cutoff=0.1)
         study = build_study(*load(options.data, name), settings)
-        target, plan = survey(study, settings).target, make_plan(study, settings)
+        target, plan = fit_priors(study, settings).target, make_plan(study, settings)
         model = target.model
         chain = Chain(model, target.priors, target.start, np.random.SeedSequence(0), Crew(model))
         one_pass = partial(chain.visit, Tuner(model).tuning, chain.state)

@@ -9,16 +9,16 @@ import pandas as pd
 from q2_zidm.design.account import describe
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
+from q2_zidm.empirical.fit import fit_priors
+from q2_zidm.ordering import as_given, in_order
 from q2_zidm.results import Effects, Fit, Inclusion, Posterior, Selection, Tables
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.assemble import Run, summarise, tabulate
-from q2_zidm.summaries.community import describe_community
 from q2_zidm.summaries.contrasts import pairwise_effects
 from q2_zidm.summaries.memory import check_memory, summary_bytes
-from q2_zidm.summaries.verdict import Monitor
-from q2_zidm.survey.steps import survey
+from q2_zidm.summaries.monitor import Monitor
 
 
 def fit_zidm(
@@ -43,6 +43,7 @@ def fit_zidm(
     thin: int | None = None,
     random_seed: int = 0,
     num_threads: int = 1,
+    min_fold_change: float = 1.0,
 ) -> Fit:
     """Estimate each sample's composition and the effect of every term in `formula`.
 
@@ -74,8 +75,8 @@ def fit_zidm(
         IDs of features that were added to every sample in equal amounts. They serve as
         `total_load` does, and are not reported.
     model
-        ``adaptive`` gives each feature its own dispersion, and sets the priors by a survey of the
-        same counts.
+        ``adaptive`` gives each feature its own dispersion and a heavier tail, allows for the
+        community's gradients, and fits the priors to the same counts.
         ``original`` is the model of Koslovsky (2023), with that paper's priors.
     zero_inflation
         False takes every feature to be present in every sample: a plain Dirichlet-multinomial.
@@ -95,6 +96,9 @@ def fit_zidm(
         The same seed gives the same result, whatever `num_threads` is.
     num_threads
         0 uses every core.
+    min_fold_change
+        An effect on abundance counts towards a certainty only where it is at least this large, up
+        or down. For a numeric column it is the change over two standard deviations.
 
     Returns
     -------
@@ -136,6 +140,7 @@ def select_covariates(
     thin: int | None = None,
     random_seed: int = 0,
     num_threads: int = 1,
+    min_fold_change: float = 1.0,
 ) -> Selection:
     """Find which terms of `formula` are associated with which features.
 
@@ -152,8 +157,8 @@ def select_covariates(
         The prior probability that a term affects a feature at each level. By default it is learnt
         in the ``adaptive`` model, and 0.5 in the ``original``.
     fdr
-        A pair is selected if its q-value is at most this and its inclusion probability (MPPI) is
-        at least 0.5.
+        A pair is selected if its q-value is at most this and its certainty is at least 0.5. In the
+        ``original`` model, the inclusion probability (MPPI) takes the certainty's place.
     prevalence_cutoff
         As in `fit_zidm`, but 0.1 by default, since rarer features say little about covariates.
 
@@ -179,7 +184,8 @@ def run(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) 
     study = build_study(table, metadata, settings)
     _check_size(study, settings)
     _tell(describe(study.design.account))
-    result = summarise(study, _run(study, settings, quiet=False), settings)
+    ordered = in_order(study)
+    result = as_given(summarise(ordered, _run(ordered, settings, quiet=False), settings), study)
     for warning in result.posterior.notes.warnings:
         _tell(f"Warning: {warning}")
     return result
@@ -196,7 +202,8 @@ def run_tables(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Set
 def run_study(study: Study, settings: Settings) -> Tables:
     """`run_tables`, on a study that is already filtered and coded."""
     _check_size(study, settings)
-    return tabulate(study.design, _run(study, settings, quiet=True), settings)
+    ordered = in_order(study)
+    return as_given(tabulate(ordered.design, _run(ordered, settings, quiet=True), settings), study)
 
 
 def run_inclusion(table: pd.DataFrame, metadata: pd.DataFrame, settings: Settings) -> Inclusion:
@@ -217,13 +224,10 @@ def _check_size(study: Study, settings: Settings) -> None:
 
 
 def _run(study: Study, settings: Settings, quiet: bool) -> Run:
-    plan, monitor = make_plan(study, settings), Monitor(study.design, settings)
-    target, references, found = survey(study, settings, plan.threads)
-    draws = sample(target, plan, settings, monitor.review, quiet)
-    community = None
-    if found is not None and settings.select:
-        community = describe_community(study.design, found.chances, found.findings.gradients)
-    return Run(draws, monitor.estimates(draws), references, community)
+    plan = make_plan(study, settings)
+    fitted = fit_priors(study, settings, plan.threads)
+    monitor = Monitor(study, fitted, settings)
+    return monitor.run(sample(fitted.target, plan, settings, monitor.review, quiet))
 
 
 def _tell(message: str) -> None:

@@ -10,14 +10,15 @@ from q2_zidm.design.types import Account, Design
 from q2_zidm.draws import Draws
 from q2_zidm.settings import Settings
 
-MPPI_COLUMNS = ("feature-id", "level", "term", "mppi", "q-value", "selected", "chain-gap")
+MPPI_COLUMNS = (
+    "feature-id", "level", "term", "mppi", "q-value", "selected", "chain-gap",
+    "direction", "certainty", "specific-certainty", "specific-q-value", "specific",
+)  # fmt: skip
 EFFECT_COLUMNS = (
     "feature-id", "level", "term", "contrast",
-    "mean", "lower", "upper", "prob-positive", "rhat", "ess",
+    "mean", "lower", "upper", "prob-positive", "rhat", "ess", "certainty", "q-value",
 )  # fmt: skip
-COMMUNITY_COLUMNS = ("term", "prob-shift")
-# A term moves the community as a whole if the chance of that is at least this.
-SURE_OF_SHIFT = 0.8
+COMMUNITY_COLUMNS = ("term", "prob-shift", "community-share")
 CELL_COLUMNS = ("mean", "lower", "upper", "prob-structural-zero", "zero-inflation")
 POPULATION_COLUMNS = (
     "feature-id",
@@ -34,21 +35,24 @@ class Notes:
     the result, such as chains that disagree; those about the input are in the account.
 
     `references` says what each term's effects on abundance are measured against: the `typical`
-    feature, the whole sample (`proportion`), or nothing (`absolute`). It is empty for `original`
-    without loads, and in results that were saved without it.
+    feature, the whole sample (`proportion`), or nothing (`absolute`). Where a shift is uncertain
+    it is the likelier one. It is empty for `original` without loads, and in results that were
+    saved without it. `evidence` is the column that q-values and selections come from.
     """
 
     settings: Settings | None = None
     account: Account = field(default_factory=Account)
     warnings: tuple[str, ...] = ()
     references: dict[str, str] = field(default_factory=dict)
+    evidence: str = "mppi"
 
 
 @dataclass(frozen=True)
 class Community:
-    """What the survey found.
+    """The gradients along which features change together, and the terms that shift them.
 
-    table      COMMUNITY_COLUMNS: the chance that each candidate moves the community as a whole
+    table      COMMUNITY_COLUMNS: the chance that each candidate moves the community as a whole,
+               and the share of its effects that is that move
     gradients  Indexed by sample ID, with a column for each gradient, strongest first; maybe none
     values     Indexed alike: each sample's level or number, for the terms that have one
     """
@@ -60,7 +64,7 @@ class Community:
 
 @dataclass(frozen=True)
 class Inclusion:
-    """A table of MPPI_COLUMNS. `community` is None where no survey was made."""
+    """A table of MPPI_COLUMNS. `community` is None in the `original` model."""
 
     table: pd.DataFrame
     notes: Notes = field(default_factory=Notes)

@@ -41,6 +41,7 @@ class Settings:
     num_threads: int = 1
     total_load: str | None = None
     spike_in: tuple[str, ...] = ()
+    min_fold_change: float = 1.0
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -150,4 +151,7 @@ _CHECKS: dict[str, _Check] = {
     "num_threads": _whole(0),
     "total_load": _column,
     "spike_in": _texts,
+    "min_fold_change": _number(
+        "a finite number, 1 or more (2 is twice or half)", lambda x: 1 <= x < np.inf
+    ),
 }

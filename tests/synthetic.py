@@ -14,9 +14,10 @@ from scipy.special import expit
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws, GroupEffects, LevelDraws
+from q2_zidm.results import Community
 from q2_zidm.settings import Settings
 from q2_zidm.summaries import assemble
-from q2_zidm.summaries.community import describe_community
+from q2_zidm.summaries.community import term_values
 from q2_zidm.summaries.estimates import estimate
 
 DEPTH = 2000
@@ -53,20 +54,24 @@ def fit(samples=24, features=12, converged=True, **settings):
 
 
 def summarise(study, draws, settings):
-    """The results of these draws, with no survey."""
-    run = assemble.Run(draws, estimate(study.design, draws, settings), {})
+    """The results of these draws, which have no gradient."""
+    run = assemble.Run(draws, estimate(study.design, draws, settings))
     return assemble.summarise(study, run, settings)
 
 
-def surveyed(result, shifts=(), gradients=2):
-    """A Selection with a survey, in which the terms named in `shifts` move the community."""
+def with_community(result, shifts=(), gradients=2):
+    """A Selection with gradients, in which the terms named in `shifts` move the community."""
     design = result.posterior.design
     chances = {name: 0.97 if name in shifts else 0.04 for name in design.candidate_names}
     places = np.random.default_rng(2).standard_normal((len(design.sample_ids), gradients))
     references = {name: "proportion" if name in shifts else "typical" for name in chances}
     notes = dataclasses.replace(result.mppi.notes, references=references)
     result = result._make(dataclasses.replace(part, notes=notes) for part in result)
-    community = describe_community(design, chances, places)
+    shifts = pd.DataFrame({"term": [*chances], "prob-shift": [*chances.values()]})
+    shifts["community-share"] = shifts["prob-shift"] / 2
+    values = term_values(design)
+    names = pd.Index([f"gradient-{k + 1}" for k in range(gradients)], dtype=object)
+    community = Community(shifts, pd.DataFrame(places, values.index, names), values)
     return result._replace(mppi=dataclasses.replace(result.mppi, community=community))
 
 
@@ -115,6 +120,7 @@ def run(samples=24, features=12, converged=True, **settings):
         },
         warmup=settings.warmup,
         thin=settings.thin,
+        gradients=np.zeros((samples, 0), np.float32),
         group_effects=_group_effects(rng, design, shape),
     )
     return Study(counts, design), draws, settings
@@ -155,6 +161,7 @@ def _level(rng, design, level, centre, slopes, settings):
         selected=sparse.csr_matrix(values[..., first:].reshape(shape[0] * shape[1], -1)),
         inclusion=inclusion,
         group_scale=np.exp(_scatter(rng, scale, 0.3, shape)),
+        loadings=np.zeros((*shape, features, 0), np.float32),
     )
 
 

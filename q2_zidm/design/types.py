@@ -1,6 +1,7 @@
 """What the design layer hands on: counts, coded covariates and the account of the run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Term:
     `contrasts` compare each level with the reference, or in an ordered term with the one before.
     `levels` and `coding` are filled for a categorical main effect: row k of `coding` is level k's
     values in the term's columns, so the difference of two rows is the weights of that pair's
-    contrast.
+    contrast. The contrasts of a term with a number, and no curve, are `per_unit` of it.
     """
 
     name: str
@@ -51,6 +52,18 @@ class Term:
     levels: tuple[str, ...] = ()
     coding: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
+    per_unit: bool = False
+
+    def all_pairs(self) -> "Term":
+        """With a contrast for every two `levels`. The reference comes first, so the pairs that
+        have it read as they do in the fit.
+        """
+        rows = dict(zip(self.levels, np.array(self.coding), strict=True))
+        contrasts = tuple(
+            Contrast(f"{other} vs {base}", tuple(rows[other] - rows[base]))
+            for base, other in combinations(self.levels, 2)
+        )
+        return replace(self, contrasts=contrasts)
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,11 @@ class Covariates:
     @property
     def forced_columns(self) -> int:
         return sum(term.stop - term.start for term in self.terms if term.forced)
+
+    def level_codes(self, term: Term) -> np.ndarray:
+        """Each sample's place in the `levels` of a categorical main effect."""
+        values, coding = self.matrix[:, term.start : term.stop], np.array(term.coding)
+        return np.argmin((coding**2).sum(axis=1) - 2 * values @ coding.T, axis=1)
 
 
 @dataclass(frozen=True)

@@ -160,11 +160,11 @@ def maximum(typing: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     def emit(builder: Any, pack: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
-        return builder.call(root, [pack])
+        kind = ir.FunctionType(pack.type, [pack.type])
+        name = f"llvm.sqrt.v{LANES}f{32 if value == _singles else 64}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [pack])
 
-    return _pack(value), _lanewise(emit)
+    return _kind(value)(value), _lanewise(emit)
 
 
 @intrinsic

@@ -42,9 +42,9 @@ METADATA = Argument(
 MPPI = Argument(
     "mppi",
     FeatureData[semantic_types.MPPI],
-    "For each feature and term, the probability that they are associated (the MPPI), its q-value, "
-    "and whether it was selected. With the default model, also each term's probability of moving "
-    "the community as a whole.",
+    "For each feature and term, the probability that they are associated (the MPPI), the direction "
+    "and its certainty, the q-value, and whether it was selected. With the default model, also "
+    "which findings are specific, and each term's probability of moving the community as a whole.",
     view=Inclusion,
 )
 ABUNDANCES = Argument(
@@ -57,8 +57,9 @@ ABUNDANCES = Argument(
 EFFECTS = Argument(
     "effects",
     FeatureData[semantic_types.ZIDMEffect],
-    "Effects with 95% intervals: natural-log fold changes in abundance, and log odds ratios of "
-    "being present. Positive means more abundant, or more often present. Abundance is relative to "
+    "Effects with 95% intervals and certainties: natural-log fold changes in abundance, and log "
+    "odds ratios of being present. "
+    "Positive means more abundant, or more often present. Abundance is relative to "
     "the other features, unless there are total loads or a spike-in.",
     view=Effects,
 )
@@ -115,7 +116,8 @@ _FDR = _setting(
     "fdr",
     Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
     "The share of false findings that you accept. An association is selected if its q-value is at "
-    "most this and its MPPI is at least 0.5. With 1, only the MPPI counts.",
+    "most this and its certainty is at least 0.5. With 1, only the certainty counts. In the "
+    "'original' model the MPPI takes the certainty's place.",
 )
 _MODEL = (
     _setting(
@@ -135,7 +137,7 @@ _MODEL = (
     _setting(
         "model",
         Str % Choices(MODELS),
-        "'adaptive' first surveys the counts to set its priors, then samples with those fixed. "
+        "'adaptive' first fits its priors to the counts, then samples with those fixed. "
         "'original' is the published model with its priors: use it to reproduce the paper. It "
         "makes no allowance for how many associations are tested.",
     ),
@@ -150,7 +152,7 @@ _MODEL = (
             f"{level}_prior_variance",
             POSITIVE,
             f"The prior variance of an effect on {level}; a larger one expects larger effects. By "
-            "default 'adaptive' sets it from its survey of the counts, and 'original' uses 10.",
+            "default 'adaptive' fits it to the counts, and 'original' uses 10.",
         )
         for level in ("abundance", "presence")
     ),
@@ -160,7 +162,7 @@ _PRIOR_INCLUSION = tuple(
         f"{level}_prior_inclusion",
         OPEN_SHARE,
         f"The probability, before seeing the data, that a term affects a feature's {level}. By "
-        "default 'adaptive' sets it from its survey of the counts, and 'original' uses 0.5.",
+        "default 'adaptive' fits it to the counts, and 'original' uses 0.5.",
     )
     for level in ("abundance", "presence")
 )
@@ -193,7 +195,7 @@ _RUN = (
 )
 
 # These come last in every action, since Python's callers may pass the others by position.
-ABSOLUTE_ARGUMENTS = (
+LAST_ARGUMENTS = (
     _setting(
         "total_load",
         Str,
@@ -207,6 +209,12 @@ ABSOLUTE_ARGUMENTS = (
         "The IDs of features that were added to every sample in equal amounts. Effects on "
         "abundance are then changes in absolute amount, and these features are not reported.",
     ),
+    _setting(
+        "min_fold_change",
+        Float % Range(1, None),
+        "An effect on abundance counts towards a certainty only where it is at least this large: "
+        "2 is twice or half. For a numeric column it is the change over two standard deviations.",
+    ),
 )
 FIT_ARGUMENTS = (
     TABLE,
@@ -216,7 +224,7 @@ FIT_ARGUMENTS = (
     *_MODEL,
     PREVALENCE_CUTOFF,
     *_RUN,
-    *ABSOLUTE_ARGUMENTS,
+    *LAST_ARGUMENTS,
 )
 SELECTION_ARGUMENTS = (
     TABLE,

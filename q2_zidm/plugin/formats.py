@@ -80,7 +80,7 @@ class _ResultDirFmt(model.DirectoryFormat):
 
 
 class MPPIDirFmt(_ResultDirFmt):
-    """Posterior probabilities of inclusion and, if a survey was made, what it found."""
+    """Posterior probabilities of inclusion and, in the default model, the community's gradients."""
 
     mppi = model.File(associations.MPPI_TABLE.name, format=ZIDMTableFormat)
     shifts = model.File(community.COMMUNITY_TABLE.name, format=ZIDMTableFormat, optional=True)

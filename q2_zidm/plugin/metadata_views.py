@@ -31,11 +31,15 @@ def of_inclusion(inclusion: Inclusion) -> Metadata:
         }
     )
     summary["selected-terms"] = chosen.groupby("feature-id")["term"].agg("; ".join).astype(object)
+    table = table.assign(selected=table["selected"].astype(str))
+    findings = ["direction", "certainty", "specific", "specific-certainty", "specific-q-value"]
+    if table["certainty"].notna().any():
+        summary["certainty"] = by_feature["certainty"].max()
+        summary["specific"] = by_feature["specific"].any().astype(str)
+        table = table.assign(specific=table["specific"].astype(str))
+    table["direction"] = table["direction"].mask(table["direction"] == "").astype(object)
     spread = _spread(
-        table.assign(selected=table["selected"].astype(str)),
-        keys=["level", "term"],
-        statistics=["selected", "mppi", "q-value"],
-        strength=table["mppi"],
+        table, ["level", "term"], ["selected", "mppi", "q-value"], table["mppi"], findings
     )
     return _as_metadata(summary.join(spread))
 
@@ -47,6 +51,7 @@ def of_effects(effects: Effects) -> Metadata:
         keys=["level", "term", "contrast"],
         statistics=["mean", "lower", "upper", "prob-positive"],
         strength=(table["prob-positive"] - 0.5).abs(),
+        extras=["certainty", "q-value"],
     )
     return _as_metadata(spread)
 
@@ -72,27 +77,44 @@ def of_sensitivity(sensitivity: Sensitivity) -> Metadata:
 
 
 def _spread(
-    table: pd.DataFrame, keys: list[str], statistics: Sequence[str], strength: pd.Series
+    table: pd.DataFrame,
+    keys: list[str],
+    statistics: Sequence[str],
+    strength: pd.Series,
+    extras: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """A column for each statistic of each group of `keys`; for the strongest, if not all fit."""
+    """A column for each statistic of each group of `keys`; for the strongest, if not all fit.
+
+    The `extras` take what room is left, the strongest groups first, unless they are empty.
+    """
     if table.empty:
         raise ValueError("This result has no terms, so it has nothing to show as metadata.")
     groups = dict(iter(table.set_index("feature-id").groupby(keys, sort=False)))
     room = MAX_TERM_COLUMNS // len(statistics)
+    best = strength.fillna(0).groupby([table[key] for key in keys], sort=False).max()
+    ranked = best.sort_values(ascending=False, kind="stable").index
+    extras = [name for name in extras if table[name].notna().any()]
+    left = max(0, MAX_TERM_COLUMNS - len(groups) * len(statistics)) // max(1, len(extras))
+    with_extras = set(ranked[:left])
     if len(groups) > room:
-        best = strength.fillna(0).groupby([table[key] for key in keys], sort=False).max()
-        kept = set(best.sort_values(ascending=False, kind="stable").index[:room])
+        kept = set(ranked[:room])
         warnings.warn(
             f"Metadata has room for {room:,} of this result's {len(groups):,} pairs of level and "
             "term, and shows those with the strongest evidence. Export the artifact for all.",
             stacklevel=2,
         )
         groups = {key: rows for key, rows in groups.items() if key in kept}
+    elif extras and len(groups) > left:
+        warnings.warn(
+            f"Metadata has room for the certainties of {left:,} of this result's {len(groups):,} "
+            "pairs of level and term, and shows the strongest. Export the artifact for all.",
+            stacklevel=2,
+        )
     names = _distinct(":".join(filter(None, key)).strip() for key in groups)
     columns = {
         f"{statistic}:{name}": rows[statistic]
-        for name, rows in zip(names, groups.values(), strict=True)
-        for statistic in statistics
+        for name, (key, rows) in zip(names, groups.items(), strict=True)
+        for statistic in (*statistics, *(extras if key in with_extras else ()))
     }
     return pd.DataFrame(columns, index=pd.Index(table["feature-id"].unique(), name="feature-id"))
 

@@ -22,7 +22,9 @@ def run_facts(notes: Notes) -> list[tuple[str, str]]:
             ("Features", f"{account.features_used:,} used of {account.features_in:,}"),
         ]
     if notes.settings is not None:
-        facts += _model_facts(notes.settings, account)
+        facts += _model_facts(
+            notes.settings, account, "MPPI" if notes.evidence == "mppi" else "certainty"
+        )
     return [(heading, value) for heading, value in facts if value]
 
 
@@ -32,7 +34,7 @@ def left_out_table(account: Account) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "name", "reason"])
 
 
-def _model_facts(settings: Settings, account: Account) -> list[tuple[str, str]]:
+def _model_facts(settings: Settings, account: Account, evidence: str) -> list[tuple[str, str]]:
     inflation = "with" if settings.zero_inflation else "without"
     references = [
         f"{column.name}: {column.reference}"
@@ -57,6 +59,10 @@ def _model_facts(settings: Settings, account: Account) -> list[tuple[str, str]]:
         ("Random effects", listing(groups, _MOST_TERMS)),
         ("Absolute amounts", account.absolute_from and f"from {account.absolute_from}"),
         ("Priors set", ", ".join(fixed)),
-        ("Selection", f"q-value ≤ {settings.fdr:g} and MPPI ≥ 0.5" if settings.select else ""),
+        (
+            "Selection",
+            f"q-value ≤ {settings.fdr:g} and {evidence} ≥ 0.5" if settings.select else "",
+        ),
+        ("Least fold change", f"{settings.min_fold_change:g}" * (settings.min_fold_change > 1)),
         ("Chains", f"{settings.chains}, from random seed {settings.random_seed}"),
     ]

@@ -122,6 +122,7 @@ def _render_body(page: Page) -> str:
         counted=wording.count,
         percent=wording.percent,
         about=wording.about,
+        ratio=wording.ratio,
         listing=wording.listing,
         quoted="“{}”".format,
         thousands="{:,}".format,

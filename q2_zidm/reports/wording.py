@@ -26,6 +26,11 @@ def about(expected: float) -> str:
     return f"about {expected:.1f}" if expected < 10 else f"about {expected:,.0f}"
 
 
+def ratio(value: float) -> str:
+    """A fold change or an odds ratio, to two digits."""
+    return f"{float(f'{value:.2g}'):,g}" if 1e-4 <= value < 1e6 else f"{value:.1e}"
+
+
 def listing(names: Sequence[str], most: int = 6) -> str:
     """Names in a sentence: "a, b and c", or "a, b and 12 more"."""
     parts = list(names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from q2_zidm.design.types import Design, Grouping, Loads, Study
 from q2_zidm.design.wording import quoted
-from q2_zidm.resampling.columns import is_nothing, level_codes, recode
+from q2_zidm.resampling.columns import is_nothing, recode
 from q2_zidm.resampling.nesting import combined, hierarchy, is_within, partitions
 
 FEW_UNITS = 10
@@ -93,5 +93,5 @@ def _lost_levels(design: Design, rows: np.ndarray) -> Iterator[str]:
     for covariates in design.levels:
         for term in covariates.terms:
             if term.levels:
-                left = set(level_codes(covariates, term)[rows])
+                left = set(covariates.level_codes(term)[rows])
                 yield from (f"{term.name}::{x}" for k, x in enumerate(term.levels) if k not in left)

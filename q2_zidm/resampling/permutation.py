@@ -22,7 +22,6 @@ from q2_zidm.resampling.columns import (
     centred,
     columns_of,
     is_nothing,
-    level_codes,
     recode,
     unexplained,
 )
@@ -211,7 +210,7 @@ def _tier(design: Design, parents: np.ndarray, units: np.ndarray) -> _Tier:
     movable = _movable(blocks)
     for term in design.abundance.terms:
         if term.forced and term.levels:
-            levels = level_codes(design.abundance, term)
+            levels = design.abundance.level_codes(term)
             finer = combined(blocks, levels[first])
             if is_within(units, levels) and _movable(finer) >= _LEAST_MOVABLE * movable:
                 strata += [term.name] if finer.max() > blocks.max() else []

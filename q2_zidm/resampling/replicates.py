@@ -18,7 +18,8 @@ from q2_zidm.settings import Settings
 # Keeps the replicates' random streams apart from those of the real fit's chains.
 _STREAM = 2**31
 _NO_ROWS = pd.DataFrame(columns=MPPI_COLUMNS).astype(
-    {"mppi": float, "q-value": float, "selected": bool, "chain-gap": float}
+    dict.fromkeys(MPPI_COLUMNS[3:], float)
+    | {"selected": bool, "specific": bool, "direction": object}
 )
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -36,12 +36,11 @@ Review = Callable[[Draws], tuple[bool, np.ndarray]]
 
 @dataclass(frozen=True)
 class Target:
-    """A posterior, with a state in its bulk. `constants` are kept with the draws."""
+    """A posterior, with a state in its bulk."""
 
     model: Model
     priors: Priors
     start: State
-    constants: dict[str, float] = field(default_factory=dict)
 
 
 def sample(
@@ -68,7 +67,7 @@ def sample(
             else:
                 record.halve()
             run.fill(record, thin)
-            finish = partial(record.draws, warmup, thin, target.constants)
+            finish = partial(record.draws, warmup, thin)
             if review is None or not plan.automatic:
                 return finish()
             draws, converged = run.settle(record, finish, review, thin)

@@ -10,7 +10,7 @@ import numpy as np
 from q2_zidm.sampler.feature import Table, new_workspace
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.priors import Priors
-from q2_zidm.sampler.state import State
+from q2_zidm.sampler.state import State, sample_offsets
 
 _BLOCK_CELLS = 100_000
 
@@ -19,7 +19,7 @@ class Crew:
     """Leaving its context, as after Ctrl-C, stops every thread at its next block."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
-        self._model, self._local, self._stopped = model, threading.local(), False
+        self.model, self._local, self._stopped = model, threading.local(), False
         self._team = ThreadPoolExecutor(threads) if threads > 1 else None
         count = -(-model.counts.size // _BLOCK_CELLS)
         self.blocks = np.array_split(np.arange(model.features), min(count, model.features))
@@ -36,6 +36,20 @@ class Crew:
         spread = self._team.map if self._team and len(blocks) > 1 else map
         return list(spread(work, blocks))
 
+    def on_blocks(
+        self,
+        work: Callable[[Table, np.ndarray], Any],
+        priors: Priors,
+        state: State,
+        streams: np.ndarray | None = None,
+    ) -> list[Any]:
+        """`work` on the table at `state`, for each block. It needs `streams` only to draw."""
+        offsets = sample_offsets(self.model, priors, state.log_auxiliary)
+        given = np.zeros((self.model.features, 4), np.uint64) if streams is None else streams
+        return self.map(
+            lambda block: work(self.table(priors, state, offsets, given), block), self.blocks
+        )
+
     def table(
         self, priors: Priors, state: State, offsets: np.ndarray, streams: np.ndarray
     ) -> Table:
@@ -43,6 +57,6 @@ class Crew:
         if self._stopped:
             raise CancelledError
         if not hasattr(self._local, "work"):
-            self._local.work = new_workspace(self._model)
-        model = self._model
+            self._local.work = new_workspace(self.model)
+        model = self.model
         return Table(model.layout, model.counts, priors, state, offsets, streams, self._local.work)

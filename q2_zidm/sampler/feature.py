@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_zidm.family import Family
 from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import inline, routine
 from q2_zidm.numerics.packs import aligned
 from q2_zidm.numerics.single import add_scaled, copy_rows, dot, multiply
-from q2_zidm.sampler.likelihood import (
+from q2_zidm.sampler.likelihood import POINT_ROWS, fisher_information, score
+from q2_zidm.sampler.model import Layout, Model
+from q2_zidm.sampler.predictors import (
     INFORMATION_ROWS,
     LOG_LIKELIHOOD,
-    POINT_ROWS,
     PREDICTORS,
     RESULT_ROWS,
     SCORES,
-    fisher_information,
     information_row,
-    score,
+    set_information,
+    set_parameters,
+    set_scores,
 )
-from q2_zidm.sampler.model import Layout, Model
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.shear import Shear, no_shear, score_others, shear_information, shift_size
 from q2_zidm.sampler.state import State
@@ -80,6 +82,7 @@ class Feature(NamedTuple):
     log_odds: np.ndarray
     group_mean: np.ndarray
     group_precision: np.ndarray
+    family: Family
     coefficients: np.ndarray
     group_effects: np.ndarray
     group_scale: np.ndarray
@@ -134,10 +137,11 @@ def take_feature(table: Table, index: int, row: int, draw: int) -> Feature:
         table.counts[index],
         table.sample_offsets[draw],
         priors.mean[index],
-        priors.precision,
+        priors.precision[index],
         priors.log_odds[index],
         priors.group_mean,
         priors.group_precision,
+        priors.family,
         state.coefficients[row],
         state.group_effects[row],
         state.group_scale[row],
@@ -203,18 +207,24 @@ def evaluate(feature: Feature, position: np.ndarray, point: np.ndarray) -> float
         column = block.columns[rank]
         add_scaled(point[layout.predictor[column]], position[rank], layout.columns[column])
         log_prior -= 0.5 * feature.precision[column] * (position[rank] - feature.mean[column]) ** 2
-    shear = feature.work.shear
-    if not len(shear.held):
-        return score(feature.counts, point) + log_prior
-    shift_size(shear, feature.counts, point)
-    return score(feature.counts, point) + log_prior + score_others(shear, point)
+    shear, family = feature.work.shear, feature.family
+    set_parameters(point, feature.sample_offsets, family.shape_share)
+    if len(shear.held):
+        shift_size(shear, feature.counts, point)
+    log_density = log_prior + score(feature.counts, point, family)
+    if len(shear.held):
+        log_density += score_others(shear, point)
+    set_scores(point, family.shape_share)
+    return log_density
 
 
 @routine
-def score_information(feature: Feature) -> None:
-    """Make the workspace's `information` that of the proposed point, which was just evaluated."""
-    fisher_information(feature.counts, feature.work.proposed, feature.work.information)
-    shear_information(feature.work.shear, feature.work.information)
+def score_information(feature: Feature, point: np.ndarray) -> None:
+    """Make the workspace's `information` that of a point that was just evaluated."""
+    cells = feature.work.information
+    fisher_information(feature.counts, point, feature.family, cells)
+    shear_information(feature.work.shear, cells)
+    set_information(cells, feature.family.shape_share)
 
 
 @routine

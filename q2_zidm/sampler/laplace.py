@@ -18,12 +18,14 @@ _CLOSE = 1.5
 
 
 @routine
-def climb(feature: Feature, position: np.ndarray, passes: int) -> None:
+def climb(feature: Feature, position: np.ndarray, passes: int, close: float = _CLOSE) -> float:
     """Move `position` towards the block's mode, and leave the block's factor that of the
     information there. It uses the proposed point, and no random numbers.
+
+    Returns the log of the density's integral by Laplace's method, without its factors of 2π.
     """
     work, size = feature.work, feature.work.block.size[0]
-    step, best = work.step, -np.inf
+    step, best, gain = work.step, -np.inf, 0.0
     for done in range(passes):
         log_density = evaluate(feature, position, work.proposed)
         if done and not log_density >= best:
@@ -32,7 +34,7 @@ def climb(feature: Feature, position: np.ndarray, passes: int) -> None:
                 position[k] -= step[k]
             continue
         best = log_density
-        score_information(feature)
+        score_information(feature, work.proposed)
         factorise(feature, work.information, 0)
         whitened_gradient(feature, position, work.proposed)
         squared_length, longest = 0.0, _LONGEST_STEP
@@ -45,5 +47,7 @@ def climb(feature: Feature, position: np.ndarray, passes: int) -> None:
         for k in range(size):
             step[k] *= _LONGEST_STEP / longest
             position[k] += step[k]
-        if squared_length < _CLOSE:
+        gain = min(squared_length, close) / 2
+        if squared_length < close:
             break
+    return best + gain - cholesky.log_determinant(work.block.factor, 0, size)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from q2_zidm.design.types import Design, Study
 from q2_zidm.numerics.packs import aligned, padded
-from q2_zidm.sampler.likelihood import ABUNDANCE, PRESENCE, SIZE
+from q2_zidm.sampler.predictors import ABUNDANCE, DISPERSION, PRESENCE
 
 # Terms of one level that are correlated by this much or more can stand in for each other.
 _CORRELATED = 0.3
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     """What all features share.
 
     columns       column × padded sample, the `forced` ones first, and then the candidate terms'
-    predictor     Which of the likelihood's predictors each column adds to
+    predictor     Which of a cell's predictors each column adds to
     term_start    Candidate t has the columns `term_start[t] : term_start[t + 1]`
     twin          The same term at the other level, or −1
     partners      term × term: the chance that a jump from one term involves the other
@@ -49,24 +49,20 @@ class Level(NamedTuple):
 
     intercept: int
     forced: slice
+    loadings: slice
     candidates: slice
     terms: slice
 
 
 @dataclass(frozen=True)
 class Model:
-    """`counts` is feature × padded sample. `rate` is the column of log r, if it has one.
-
-    The `gradients` add to log γ, and their copies, the `rate_gradients`, to log r.
-    """
+    """`counts` is feature × padded sample. Only `adaptive` has a column of `dispersion`."""
 
     design: Design
     counts: np.ndarray
     layout: Layout
     levels: tuple[Level, ...]
-    rate: int | None
-    gradients: slice
-    rate_gradients: slice
+    dispersion: int | None
 
     @property
     def samples(self) -> int:
@@ -80,6 +76,15 @@ class Model:
     def terms(self) -> int:
         return len(self.layout.twin)
 
+    @property
+    def twins(self) -> dict[str, dict[int, int]]:
+        """By the name of a candidate, its index at each level that has it."""
+        found: dict[str, dict[int, int]] = {}
+        for k, (level, covariates) in enumerate(zip(self.levels, self.design.levels, strict=False)):
+            for index, term in enumerate(covariates.candidates, level.terms.start):
+                found.setdefault(term.name, {})[k] = index
+        return found
+
     def column_values(self, columns: slice | np.ndarray) -> np.ndarray:
         """Sample × column."""
         return self.layout.columns[columns, : self.samples].T.astype(np.float64)
@@ -90,7 +95,7 @@ class Model:
 
 
 def build_model(
-    study: Study, zero_inflation: bool, has_rate: bool, gradients: np.ndarray | None = None
+    study: Study, zero_inflation: bool, dispersed: bool, gradients: np.ndarray | None = None
 ) -> Model:
     """`gradients` is sample × gradient."""
     design, samples = study.design, len(study.counts)
@@ -105,15 +110,15 @@ def build_model(
     ones = np.ones((samples, 1))
     fitted = list(zip((ABUNDANCE, PRESENCE), design.levels, strict=True))[: 1 + zero_inflation]
     intercepts = [add(ones, k).start for k, _ in fitted]
-    rate = add(-ones, SIZE).start if has_rate else None
+    dispersion = add(ones, DISPERSION).start if dispersed else None
     forced = [add(level.matrix[:, : level.forced_columns], k) for k, level in fitted]
     gradients = ones[:, :0] if gradients is None else gradients
-    latent = add(gradients, ABUNDANCE), add(-gradients, SIZE)
+    loadings = [add(gradients, k) for k, _ in fitted]
     levels, names, term_start = [], list[tuple[int, str]](), [len(predictor)]
     for k, level in fitted:
         columns = add(level.matrix[:, level.forced_columns :], k)
         terms = slice(len(names), len(names) + len(level.candidates))
-        levels.append(Level(intercepts[k], forced[k], columns, terms))
+        levels.append(Level(intercepts[k], forced[k], loadings[k], columns, terms))
         names += [(k, term.name) for term in level.candidates]
         term_start += [columns.start + t.stop - level.forced_columns for t in level.candidates]
 
@@ -134,10 +139,10 @@ def build_model(
         group_values=groups.data.reshape(shape[::-1]).T.astype(np.float32, order="C"),
         group_start=group_start.astype(np.int64),
         mimic=mimic,
-        is_mimicked=is_mimicked & (np.array(predictor) != SIZE),
+        is_mimicked=is_mimicked & (np.array(predictor) != DISPERSION),
         levels=len(fitted),
     )
-    return Model(design, _padded_rows(study.counts), layout, tuple(levels), rate, *latent)
+    return Model(design, _padded_rows(study.counts), layout, tuple(levels), dispersion)
 
 
 def group_matrix(design: Design) -> sparse.csr_matrix:

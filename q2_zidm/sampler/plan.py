@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 from q2_zidm.cores import available_cores
 from q2_zidm.design.types import Study
+from q2_zidm.empirical import hyperprior
 from q2_zidm.sampler.mixture import MOST_COLUMNS
 from q2_zidm.sampler.priors import PAPER_INCLUSION, chosen_priors
 from q2_zidm.settings import Settings
 
-# The strongest gradients join the model. Further ones cost time, and change few findings.
-MODELLED_GRADIENTS = 5
 # Of all chains together. Most features then have an ESS over 400, and refinement sees to the rest.
 _DRAWS = 600
 _WARMUP_SHARE = 0.3
@@ -84,25 +83,27 @@ def make_plan(study: Study, settings: Settings) -> Plan:
 
 
 def sampler_bytes(study: Study, settings: Settings) -> int:
-    """The peak memory of the survey and the sampler, with the draws."""
+    """The peak memory of fitting the priors and of the sampler, with the draws."""
     plan, (samples, features) = make_plan(study, settings), study.counts.shape
     forced, groups = _forced_columns(study, settings), _groups(study)
     candidates = sum(level.matrix.shape[1] - level.forced_columns for level in study.design.levels)
     columns = forced + candidates
     model = 4 * samples * (features + columns) + 8 * columns * (3 * columns + groups)
-    survey = 8 * samples * (12 * min(features, 1000) + 2 * groups)
+    scores = 8 * samples * (12 * min(features, 1000) + 2 * groups)
     tuning = features * (24 * samples * bool(candidates) + 24 * forced**2 + 72 * columns)
     tuning += features * plan.components * 2 * (min(columns, MOST_COLUMNS) + 3) ** 2
     chain = features * (24 * columns + 24 * groups)
     draw = forced + 6 * expected_slopes(study, settings) + 2 * len(study.design.groupings)
     kept = 4 * plan.draws * (features * draw + 5 * samples) + 4 * plan.snapshots * groups * features
-    return int(model + max(survey, tuning + settings.chains * (chain + kept)))
+    return int(model + max(scores, tuning + settings.chains * (chain + kept)))
 
 
 def _forced_columns(study: Study, settings: Settings) -> int:
-    """At most. Only a selection has gradients."""
-    gradients = min(MODELLED_GRADIENTS, len(study.counts) // 5)
-    gradients *= settings.select and settings.model == "adaptive"
+    """At most."""
+    gradients = min(
+        hyperprior.MOST_GRADIENTS, min(study.counts.shape) // hyperprior.SAMPLES_A_GRADIENT
+    )
+    gradients *= settings.model == "adaptive"
     return 3 + 2 * gradients + sum(level.forced_columns for level in study.design.levels)
 
 

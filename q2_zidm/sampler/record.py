@@ -1,16 +1,22 @@
 """Keeping the chains' states as draws."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
 from q2_zidm.design.types import LEVELS
-from q2_zidm.draws import Draws, Gradients, GroupEffects, LevelDraws
+from q2_zidm.draws import Draws, GroupEffects, LevelDraws
+from q2_zidm.sampler.hyperparameters import hyperparameters, slope_prior
 from q2_zidm.sampler.model import Level, Model
 from q2_zidm.sampler.plan import Plan
-from q2_zidm.sampler.state import State, shape_offset
+from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sums import LOG_LIKELIHOOD
 from q2_zidm.sampler.sweep import Chain
+
+# In posterior standard deviations: about twice the error of a chain's mean.
+_LONGEST_MEAN_STEP = 0.25
 
 
 class Record:
@@ -23,7 +29,7 @@ class Record:
         def room(*shape: int) -> np.ndarray:
             return np.zeros((len(chains), plan.draws, *shape), np.float32)
 
-        self.log_auxiliary, self.trend_error = room(model.samples), room(len(state.trend_error))
+        self.log_auxiliary = room(model.samples)
         self._model, self._log_likelihood = model, np.zeros((len(chains), plan.draws))
         self._forced = room(model.features, model.layout.forced)
         self._group_scale = room(*state.group_scale.shape)
@@ -47,7 +53,6 @@ class Record:
         self._group_scale[index, draw] = state.group_scale
         self._groups[index, self._snapshot_at == draw] = state.group_effects
         self.log_auxiliary[index, draw] = state.log_auxiliary
-        self.trend_error[index, draw] = state.trend_error
         self._log_likelihood[index, draw] = chain.sums[LOG_LIKELIHOOD].sum()
         slopes = state.coefficients[:, forced:].astype(np.float32).ravel()
         places = np.flatnonzero(slopes != 0).astype(np.int32)
@@ -68,7 +73,7 @@ class Record:
         """Keep every second draw, to make room for as many again. It needs whole states."""
         kept = slice(1, None, 2)
         dense = self._forced, self._group_scale, self._groups, self._log_likelihood
-        for values in (*dense, self.log_auxiliary, self.trend_error):
+        for values in (*dense, self.log_auxiliary):
             for draws in values:
                 draws[: self.length // 2] = draws[kept]
         for index, rows in enumerate(self._rows):
@@ -116,8 +121,8 @@ class Record:
         wanted = self._slope_columns(np.arange(model.features), columns - model.layout.forced)
         return sparse.vstack([self._slopes[k][:, wanted].tocsr() for k in sorted(self._slopes)])
 
-    def draws(self, warmup: int, thin: int, constants: dict[str, float]) -> Draws:
-        """It shares the record's arrays. `constants` join the scalars."""
+    def draws(self, warmup: int, thin: int) -> Draws:
+        """It shares the record's arrays."""
         model, shape = self._model, self._log_likelihood.shape
         tallies = [(c.tally, c.tally.visits[:, None]) for c in self.chains]
         inclusion = np.array([tally.inclusion / visits for tally, visits in tallies]).clip(0, 1)
@@ -127,17 +132,23 @@ class Record:
         for name, level in zip(LEVELS, model.levels, strict=False):
             firsts = self._slopes_of(model.layout.term_start[level.terms])
             scalars[f"{name}_terms"] = firsts.getnnz(axis=1).reshape(shape)
-        scalars |= {name: np.full(shape, value) for name, value in constants.items()}
-        levels = [self._level(k, level, inclusion) for k, level in enumerate(model.levels)]
-        gradients = model.column_values(model.gradients).astype(np.float32)
-        loadings = self._forced[..., model.gradients], self._forced[..., model.rate_gradients]
-        rate = model.rate
+        fitted = hyperparameters(
+            model, self.chains[0].priors, self._forced[..., 0].mean(axis=(0, 1), dtype=float)
+        )
+        scalars |= {name: np.full(shape, value) for name, value in fitted.items()}
+        corrections = self._corrections()
+        levels = [
+            self._level(k, level, inclusion, corrections) for k, level in enumerate(model.levels)
+        ]
+        log_rate = np.zeros_like(levels[0].intercept)
+        if model.dispersion is not None:
+            mean, share = levels[0].intercept, self.chains[0].priors.family.shape_share
+            log_shape = share * mean + self._forced[..., model.dispersion]
+            levels[0], log_rate = replace(levels[0], intercept=log_shape), log_shape - mean
         return Draws(
             abundance=levels[0],
             presence=levels[1] if len(levels) > 1 else None,
-            log_rate=np.zeros_like(self._forced[..., 0])
-            if rate is None
-            else self._forced[..., rate],
+            log_rate=log_rate,
             log_auxiliary=self.log_auxiliary,
             either_inclusion=_either(model, inclusion, either),
             scalars={name: values.astype(np.float32) for name, values in scalars.items()},
@@ -146,13 +157,29 @@ class Record:
             group_effects=GroupEffects(self._snapshot_at, self._groups)
             if self._groups.size
             else None,
-            gradients=Gradients(gradients, *loadings) if gradients.size else None,
+            gradients=model.column_values(model.levels[0].loadings).astype(np.float32),
         )
 
-    def _level(self, index: int, level: Level, inclusion: np.ndarray) -> LevelDraws:
+    def _corrections(self) -> np.ndarray:
+        """Chain × feature × column: the tally's steadier mean, less the mean of the draws."""
+        tallies, features = [chain.tally for chain in self.chains], self._model.features
+        mean, square, step = np.array(
+            [t.moments / t.visits[:, None, None] for t in tallies]
+        ).transpose(2, 0, 1, 3)
+        # One step from the foot of a steep wall would undo all that the others gain.
+        longest = _LONGEST_MEAN_STEP * np.sqrt((square - mean**2).clip(0))
+        slopes = [np.asarray(self._slopes[k].mean(axis=0)) for k in range(len(tallies))]
+        kept = np.dstack(
+            [self._forced.mean(axis=1), np.reshape(slopes, (len(tallies), features, -1))]
+        )
+        return (mean + step.clip(-longest, longest) - kept).astype(np.float32)
+
+    def _level(
+        self, index: int, level: Level, inclusion: np.ndarray, corrections: np.ndarray
+    ) -> LevelDraws:
         offset = np.zeros_like(self.log_auxiliary)
         if index == 0:
-            offset[:] = shape_offset(self._model, self.chains[0].priors, self.trend_error)
+            offset[:] = self.chains[0].priors.evenness
         return LevelDraws(
             intercept=self._forced[..., level.intercept],
             offset=offset,
@@ -160,6 +187,9 @@ class Record:
             selected=self._slopes_of(np.r_[level.candidates]),
             inclusion=inclusion[..., level.terms],
             group_scale=self._group_scale[:, :, :, index].swapaxes(2, 3),
+            loadings=self._forced[..., level.loadings],
+            corrections=corrections[..., np.r_[level.forced, level.candidates, level.loadings]],
+            prior=slope_prior(level, self.chains[0].priors),
         )
 
 

@@ -22,8 +22,7 @@ def refit_mixture(record: Record, index: int, features: np.ndarray, mixture: Mix
     chain = record.chains[index]
     slots = np.arange(SCOUTS + index, mixture.columns.shape[1], len(record.chains))
     draws = np.linspace(record.length - 1, 0, len(slots), endpoint=False).astype(int)
-    shared = record.log_auxiliary[index, draws], record.trend_error[index, draws]
-    offsets = sample_offsets(chain.model, chain.priors, *shared)
+    offsets = sample_offsets(chain.model, chain.priors, record.log_auxiliary[index, draws])
     for batch in _batches(record, features, 1) if len(slots) else ():
         states = record.states(index, batch, draws)
         table = chain.crew.table(chain.priors, states, offsets, chain.streams)
@@ -34,7 +33,7 @@ def refine(record: Record, index: int, features: np.ndarray, visits: int, tuning
     """Visit `features` in every draw of chain `index`. Their tallies start afresh."""
     chain = record.chains[index]
     model, priors = chain.model, chain.priors
-    offsets = sample_offsets(model, priors, record.log_auxiliary[index], record.trend_error[index])
+    offsets = sample_offsets(model, priors, record.log_auxiliary[index])
     for sums in chain.tally:
         sums[features] = 0
 

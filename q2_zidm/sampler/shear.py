@@ -3,11 +3,11 @@
 A feature with most of a sample's shape pins that sample's u, and u pins it. So let x = log u move
 with the feature's parameters, by the change in the mode that it would have given the reads:
 
-    x = w + Π·h,      h = log(B + r·z) − log(A + γ) where z > 0, and else 0
+    x = w + h,      h = log(B + r·z) − log(A + γ) where z > 0, and else 0
 
-w is held, so the Jacobian is 1. Π takes out the part that would strain the reference's pins. The
-other features' Poisson means λ are held too, which leaves them the log density −A·x − B·e^−x, with
-A = Σ η·γ and B = Σ r·λ. Here x and B are relative to the u at which the shear was set up.
+w is held, so the Jacobian is 1. The other features' Poisson means λ are held too, which leaves them
+the log density −A·x − B·e^−x, with A = Σ η·γ and B = Σ r·λ. Here x and B are relative to the u at
+which the shear was set up.
 """
 
 import math
@@ -16,55 +16,46 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_zidm.numerics.jit import routine
-from q2_zidm.sampler.likelihood import ABUNDANCE, MOST_LOG_SHAPE, SCORES, SIZE
+from q2_zidm.sampler.likelihood import MOST_LOG_SHAPE
+from q2_zidm.sampler.predictors import LOG_SHAPE, SHAPE_SCORE, SIZE, SIZE_SCORE
 
 
 class Shear(NamedTuple):
     """By sample. With no samples, u is held.
 
     shapes, amounts    A and B
-    pins, relief       sample × pin: Π = I − relief · pinsᵀ
     held               w
-    shift, force       x, and the log density's slope in it, at the last point
-    by_shape, by_size  Minus the slopes of h in the predictors of abundance and of size
+    shift              x, at the last point
+    by_shape, by_size  Minus the slopes of h in log γ and in the size
     """
 
     shapes: np.ndarray
     amounts: np.ndarray
-    pins: np.ndarray
-    relief: np.ndarray
     held: np.ndarray
     shift: np.ndarray
-    force: np.ndarray
     by_shape: np.ndarray
     by_size: np.ndarray
 
 
-def new_shear(shapes: np.ndarray, amounts: np.ndarray, pins: np.ndarray, ease: np.ndarray) -> Shear:
-    """The pins are made up for by the samples whose log u has the most `ease` to move."""
-    eased = pins * ease[:, None]
-    relief = eased @ np.linalg.pinv(pins.T @ eased) if pins.size else pins
-    return Shear(shapes, amounts, pins, relief, *np.zeros((5, len(shapes))))
+def new_shear(shapes: np.ndarray, amounts: np.ndarray) -> Shear:
+    return Shear(shapes, amounts, *np.zeros((4, len(shapes))))
 
 
 def no_shear() -> Shear:
-    return new_shear(np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+    return new_shear(np.zeros(0), np.zeros(0))
 
 
 @routine
 def shift_size(shear: Shear, counts: np.ndarray, point: np.ndarray) -> None:
     """Add x to the size of a point that is about to be scored."""
-    for i in range(len(shear.shift)):
-        shear.shift[i] = shear.by_shape[i] = shear.by_size[i] = 0.0
+    for i, held in enumerate(shear.held):
+        shear.shift[i], shear.by_shape[i], shear.by_size[i] = held, 0.0, 0.0
         if counts[i] > 0:
-            shape = math.exp(min(MOST_LOG_SHAPE, 1.0 * point[ABUNDANCE, i]))
+            shape = math.exp(min(MOST_LOG_SHAPE, 1.0 * point[LOG_SHAPE, i]))
             amount = counts[i] * math.exp(-1.0 * point[SIZE, i])
             shapes, amounts = shear.shapes[i] + shape, shear.amounts[i] + amount
-            shear.shift[i] = math.log(amounts / shapes)
+            shear.shift[i] += math.log(amounts / shapes)
             shear.by_shape[i], shear.by_size[i] = shape / shapes, amount / amounts
-    _project(shear.shift, shear.pins, shear.relief)
-    for i in range(len(shear.shift)):
-        shear.shift[i] += shear.held[i]
         point[SIZE, i] += shear.shift[i]
 
 
@@ -75,17 +66,15 @@ def score_others(shear: Shear, point: np.ndarray) -> float:
     for i, shift in enumerate(shear.shift):
         amount = shear.amounts[i] * math.exp(-shift)
         log_density -= shear.shapes[i] * shift + (amount - shear.amounts[i])
-        shear.force[i] = point[SCORES + SIZE, i] - shear.shapes[i] + amount
-    _project(shear.force, shear.relief, shear.pins)
-    for i, force in enumerate(shear.force):
-        point[SCORES + ABUNDANCE, i] -= force * shear.by_shape[i]
-        point[SCORES + SIZE, i] -= force * shear.by_size[i]
+        force = point[SIZE_SCORE, i] - shear.shapes[i] + amount
+        point[SHAPE_SCORE, i] -= force * shear.by_shape[i]
+        point[SIZE_SCORE, i] -= force * shear.by_size[i]
     return log_density
 
 
 @routine
 def shear_information(shear: Shear, cells: np.ndarray) -> None:
-    """Make the Fisher information of the last point that along the shear, leaving Π aside."""
+    """Make the Fisher information of the last point that along the shear."""
     for i, others in enumerate(shear.shapes):
         k, m, shared, size = shear.by_shape[i], shear.by_size[i], cells[2, i], cells[5, i]
         cells[0, i] = max(0.0, cells[0, i] - k * (2 * shared - k * size)) + k * k * others
@@ -93,14 +82,3 @@ def shear_information(shear: Shear, cells: np.ndarray) -> None:
         cells[2, i] = (1 - m) * (shared - k * size) + k * m * others
         cells[4, i] *= 1 - m
         cells[5, i] = (1 - m) ** 2 * size + m * m * others
-
-
-@routine
-def _project(values: np.ndarray, along: np.ndarray, by: np.ndarray) -> None:
-    """values −= by · alongᵀ · values, a column at a time, since alongᵀ · by = I."""
-    for k in range(along.shape[1]):
-        part = 0.0
-        for i, value in enumerate(values):
-            part += along[i, k] * value
-        for i in range(len(values)):
-            values[i] -= part * by[i, k]

@@ -6,6 +6,7 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.random import normal
 from q2_zidm.numerics.reference import by_reference
+from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.feature import (
     Table,
     evaluate,
@@ -16,12 +17,13 @@ from q2_zidm.sampler.feature import (
     take_feature,
 )
 from q2_zidm.sampler.laplace import climb
-from q2_zidm.sampler.likelihood import PRESENCE
 from q2_zidm.sampler.model import Model
+from q2_zidm.sampler.predictors import PRESENCE
 from q2_zidm.sampler.priors import Priors
-from q2_zidm.sampler.state import State, Tuning
+from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sums import LOG_LIKELIHOOD, SIZE_INFORMATION, SIZE_SCORE
 from q2_zidm.sampler.sweep import Chain
+from q2_zidm.sampler.tuning import Tuner
 
 _LOG_TOTAL_SHAPES = np.arange(-1.0, 10.0)
 # A climb ends when it is near the mode. From a model that has lost terms, that can take long.
@@ -29,6 +31,7 @@ _PASSES, _SCATTERED_PASSES = 4, 40
 # Starts are this many posterior standard deviations from their own model's mode.
 _SCATTER = 2.0
 _HALVINGS = 6
+_STEPS, _HELD = 5, 1e8
 
 
 def moment_state(model: Model, priors: Priors) -> State:
@@ -45,34 +48,38 @@ def moment_state(model: Model, priors: Priors) -> State:
         np.zeros((model.features, 2, model.layout.group_start[-1])),
         np.exp(np.tile(priors.group_mean, (model.features, 1, 1))),
         np.log(depths),
-        np.zeros(len(priors.reference.loose_columns)),
     )
 
 
-def choose_total_shape(chain: Chain, tuning: Tuning) -> None:
-    """Scale all the shapes of a `moment_state` by the likeliest of a few factors."""
+def rough_mode(crew: Crew, priors: Priors) -> State:
+    """For the paper's model: the likeliest of a few total shapes, and then Fisher scoring for the
+    features and for u in turn, at first with the forced terms held at 0.
+    """
+    model, start = crew.model, moment_state(crew.model, priors)
+    chain, tuning = (
+        Chain(model, priors, start, np.random.SeedSequence(0), crew),
+        Tuner(model).tuning,
+    )
 
     def scaled(log_factor: float) -> State:
-        state = chain.state.copy()
-        state.coefficients[:, chain.model.levels[0].intercept] += log_factor
+        state = start.copy()
+        state.coefficients[:, model.levels[0].intercept] += log_factor
         state.log_auxiliary[:] -= log_factor
         return state
 
-    fits = [chain.visit(tuning, scaled(k))[LOG_LIKELIHOOD].sum() for k in _LOG_TOTAL_SHAPES]
-    chain.state = scaled(_LOG_TOTAL_SHAPES[np.argmax(fits)])
-
-
-def climb_features(chain: Chain) -> None:
-    """Fisher scoring for each feature, in the model that it has."""
-    chain.on_blocks(lambda table, block: _climb(table, block, _PASSES, 0.0), chain.state)
-
-
-def approach_mode(chain: Chain, tuning: Tuning) -> None:
-    """Fisher scoring for the features, and then for u."""
-    climb_features(chain)
-    sums = chain.visit(tuning, chain.state)
-    information = sums[SIZE_INFORMATION] + np.maximum(sums[SIZE_SCORE], 0) + 1e-3
-    chain.state.log_auxiliary[:] += sums[SIZE_SCORE] / information
+    state = max(
+        map(scaled, _LOG_TOTAL_SHAPES), key=lambda x: chain.visit(tuning, x)[LOG_LIKELIHOOD].sum()
+    )
+    held = priors._replace(precision=priors.precision.copy())
+    held.precision[:, np.r_[tuple(level.forced for level in model.levels)]] = _HELD
+    for given in [held] * _STEPS + [priors] * _STEPS:
+        crew.on_blocks(
+            lambda table, block: _climb(table, block, _PASSES, 0.0), given, state, chain.streams
+        )
+        sums = chain.visit(tuning, state)
+        information = sums[SIZE_INFORMATION] + np.maximum(sums[SIZE_SCORE], 0) + 1e-3
+        state.log_auxiliary[:] += sums[SIZE_SCORE] / information
+    return state
 
 
 def scatter_start(chain: Chain) -> None:
@@ -86,7 +93,8 @@ def scatter_start(chain: Chain) -> None:
     # A course that rises and falls has a mode for either sign of its slope of presence, so the
     # climb starts from a draw of those slopes' prior.
     redrawn = (model.layout.predictor == PRESENCE) & (state.coefficients != 0)
-    redrawn[:, [level.intercept for level in model.levels]] = False
+    for level in model.levels:
+        redrawn[:, np.r_[level.intercept, level.loadings]] = False
     drawn = generator.normal(chain.priors.mean, chain.priors.precision**-0.5)
     state.coefficients[redrawn] = drawn[redrawn]
     stretch = np.exp(0.3 * generator.standard_normal(state.group_scale.shape))

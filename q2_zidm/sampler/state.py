@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_zidm.numerics.packs import aligned
-from q2_zidm.sampler.likelihood import ABUNDANCE, PREDICTORS, PRESENCE, SIZE, SURE
 from q2_zidm.sampler.model import Model
+from q2_zidm.sampler.predictors import EVENNESS, LOG_AUXILIARY, OFFSET_ROWS, PRESENCE, SURE
 from q2_zidm.sampler.priors import Priors
 
 
@@ -16,14 +16,12 @@ class State(NamedTuple):
     group_effects  feature × level × group
     group_scale    feature × level × grouping: the effects' standard deviation
     log_auxiliary  log u, by sample
-    trend_error    ε, by loose column of the reference
     """
 
     coefficients: np.ndarray
     group_effects: np.ndarray
     group_scale: np.ndarray
     log_auxiliary: np.ndarray
-    trend_error: np.ndarray
 
     def copy(self) -> "State":
         return State(*(values.copy() for values in self))
@@ -35,7 +33,7 @@ class Tally(NamedTuple):
     inclusion   feature × term: an estimate of the chance that the term is in
     either      The same, for the term or its twin
     acceptance  The acceptance probability of the Hamiltonian move
-    moments     feature × 2 × column: the coefficients, and their squares
+    moments     feature × 3 × column: the coefficients, their squares, and their Newton steps
     """
 
     visits: np.ndarray
@@ -64,7 +62,7 @@ class Mixture(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """By feature, but for the last two. It is learnt in warm-up and shared by the chains.
+    """By feature. It is learnt in warm-up and shared by the chains.
 
     cells          The mean Fisher information of each cell; empty if there are no candidates
     factor         The Cholesky factor of the forced columns' mean information, with their prior's
@@ -79,8 +77,6 @@ class Tuning(NamedTuple):
     effort         Its visits in a sweep
     mixture        The independence move's proposal
     shear_chance   How often a sweep moves it together with u
-    tilt           By sample: the mean gradient of log u's prior
-    stiffness      By sample: the mean information on log u
     """
 
     cells: np.ndarray
@@ -96,32 +92,20 @@ class Tuning(NamedTuple):
     effort: np.ndarray
     mixture: Mixture
     shear_chance: np.ndarray
-    tilt: np.ndarray
-    stiffness: np.ndarray
 
 
 def new_tally(model: Model) -> Tally:
     by_term, by_feature = np.zeros((2, model.features, model.terms)), np.zeros((2, model.features))
-    moments = np.zeros((model.features, 2, len(model.layout.columns)))
+    moments = np.zeros((model.features, 3, len(model.layout.columns)))
     return Tally(by_feature[0], by_term[0], by_term[1], by_feature[1], moments)
 
 
-def shape_offset(model: Model, priors: Priors, trend_error: np.ndarray) -> np.ndarray:
-    """x'(δ + ε), by sample. `trend_error` may have leading axes."""
-    reference = priors.reference
-    if not trend_error.shape[-1]:
-        return reference.trend
-    return reference.trend + trend_error @ model.column_values(reference.loose_columns).T
-
-
-def sample_offsets(
-    model: Model, priors: Priors, log_auxiliary: np.ndarray, trend_error: np.ndarray
-) -> np.ndarray:
-    """Draw × predictor × padded sample: the part of the predictors that all features share."""
+def sample_offsets(model: Model, priors: Priors, log_auxiliary: np.ndarray) -> np.ndarray:
+    """Draw × row × padded sample: what all features share of their predictors and parameters."""
     samples, draws = model.samples, log_auxiliary.size // model.samples
-    offsets = aligned(draws, PREDICTORS, model.counts.shape[1], dtype=np.float32)
-    offsets[:, ABUNDANCE, :samples] = shape_offset(model, priors, trend_error)
+    offsets = aligned(draws, OFFSET_ROWS, model.counts.shape[1], dtype=np.float32)
     offsets[:, PRESENCE, :samples] = 0 if len(model.levels) > 1 else SURE
     offsets[:, PRESENCE, samples:] = -SURE
-    offsets[:, SIZE, :samples] = log_auxiliary
+    offsets[:, EVENNESS, :samples] = priors.evenness
+    offsets[:, LOG_AUXILIARY, :samples] = log_auxiliary
     return offsets

@@ -40,11 +40,7 @@ class Chain:
 
     def on_blocks(self, work: Callable[[Table, np.ndarray], Any], state: State) -> list[Any]:
         """`work` on the table at `state`, for each block of features."""
-        offsets = sample_offsets(self.model, self.priors, state.log_auxiliary, state.trend_error)
-        return self.crew.map(
-            lambda block: work(self.crew.table(self.priors, state, offsets, self.streams), block),
-            self.crew.blocks,
-        )
+        return self.crew.on_blocks(work, self.priors, state, self.streams)
 
     def visit(self, tuning: Tuning, state: State, visits: int = 0) -> np.ndarray:
         """Visit every feature, and return the samples' sums."""
@@ -72,7 +68,7 @@ class Chain:
 
         for column in self._ridges():
             self.sums = translate(model, priors, state, column, self.sums, sums_at, generator)
-        update_auxiliary(state, priors.reference, tuning.tilt, self.sums, sums_at, generator)
+        update_auxiliary(state, self.sums, sums_at, generator)
 
     def fit_component(self, mixture: Mixture, slot: int) -> None:
         """Of every feature, where it now is."""
@@ -83,11 +79,10 @@ class Chain:
 
     def update_dominant(self, tuning: Tuning, index: int) -> None:
         model, priors, state = self.model, self.priors, self.state
-        offsets = sample_offsets(model, priors, state.log_auxiliary, state.trend_error)
+        offsets = sample_offsets(model, priors, state.log_auxiliary)
         table = self.crew.table(priors, state, offsets, self.streams)
         parts = [draw_others(table, b[b != index], self.generator) for b in self.crew.blocks]
-        shapes, amounts = np.sum(parts, axis=0)
-        shear = new_shear(shapes, amounts, priors.reference.pins, 1 / (tuning.stiffness + 1e-3))
+        shear = new_shear(*np.sum(parts, axis=0))
         table = table._replace(work=table.work._replace(shear=shear))
         move_dominant(table, tuning, index, np.empty_like(table.work.information))
 
@@ -101,12 +96,11 @@ class Chain:
         )
 
     def _ridges(self) -> list[int]:
-        """A few of the columns whose common part the reference leaves free."""
-        reference, abundance = self.priors.reference, self.model.levels[0]
-        columns = list(reference.loose_columns)
-        if self.model.rate is None:
-            forced = range(abundance.forced.start, abundance.forced.stop)
-            columns = list(dict.fromkeys([abundance.intercept, *forced, *columns]))
+        """A few of the forced columns of the paper's model. In `adaptive` the reference takes out
+        what the features share of them, so no result moves along their ridges.
+        """
+        level = self.model.levels[0]
+        columns = [level.intercept, *np.r_[level.forced]] if self.model.dispersion is None else []
         if len(columns) > _MOST_TRANSLATIONS:
             return list(self.generator.choice(columns, _MOST_TRANSLATIONS, replace=False))
         return columns

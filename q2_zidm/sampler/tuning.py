@@ -7,16 +7,18 @@ from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.packs import aligned
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import add_scaled
-from q2_zidm.sampler import likelihood
-from q2_zidm.sampler.feature import ROUNDING, Table, project_information, refresh, take_feature
-from q2_zidm.sampler.likelihood import (
-    INFORMATION_ROWS,
-    PRESENCE,
-    fisher_information,
-    information_row,
+from q2_zidm.sampler import predictors
+from q2_zidm.sampler.feature import (
+    ROUNDING,
+    Table,
+    project_information,
+    refresh,
+    score_information,
+    take_feature,
 )
 from q2_zidm.sampler.mixture import new_mixture
 from q2_zidm.sampler.model import Model
+from q2_zidm.sampler.predictors import INFORMATION_ROWS, PRESENCE, information_row
 from q2_zidm.sampler.state import Tuning, new_tally
 from q2_zidm.sampler.sums import SIZE_INFORMATION
 from q2_zidm.sampler.sweep import Chain
@@ -67,8 +69,6 @@ class Tuner:
             effort=np.ones(features, np.int64),
             mixture=new_mixture(features, len(layout.columns), components),
             shear_chance=np.zeros(features),
-            tilt=np.zeros(model.samples),
-            stiffness=np.zeros(model.samples),
         )
 
     def learn(self, chains: list[Chain], memory: float = 0.6) -> None:
@@ -80,9 +80,9 @@ class Tuner:
         for chain in chains:
             self._weight += 1
             self._observe(chain, 1 / self._weight)
-        precision = chains[0].priors.precision[: self._model.layout.forced]
+        precision = chains[0].priors.precision[:, : self._model.layout.forced]
         ridge = precision + ROUNDING * np.einsum("jkk->jk", self._forced)
-        matrices = self._forced + ridge[:, :, None] * np.eye(len(precision))
+        matrices = self._forced + ridge[:, :, None] * np.eye(precision.shape[1])
         self.tuning.factor[:] = np.linalg.cholesky(matrices)
         chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
         self.tuning.shear_chance[:] = chances / max(1, chances.sum() / _MOST_SHEARS)
@@ -104,7 +104,6 @@ class Tuner:
         for mean in means:
             mean *= 1 - share
         totals = chain.visit(tuning, chain.state)[SIZE_INFORMATION].copy()
-        tuning.stiffness[:] += share * (totals - tuning.stiffness)
         tuning.mean[:] += share * (coefficients - tuning.mean)
         chain.on_blocks(
             lambda table, block: _add_information(table, block, share, totals, *means),
@@ -113,9 +112,6 @@ class Tuner:
         self._absence += share * (
             expit(-coefficients[:, self._model.levels[-1].intercept]) - self._absence
         )
-        reference = chain.priors.reference
-        strain = (chain.state.log_auxiliary - reference.centre) @ reference.pins
-        tuning.tilt[:] += share * (-reference.pins @ strain - tuning.tilt)
         is_in = coefficients != 0
         self._times_in += is_in
         tuning.anchor[is_in] += (coefficients - tuning.anchor)[is_in] / self._times_in[is_in]
@@ -177,10 +173,10 @@ def _add_information(
     for index in features:
         feature = by_reference(take_feature(table, index, index, 0))
         refresh(feature)
-        fisher_information(feature.counts, work.current, work.information)
+        score_information(feature, work.current)
         given_u, through_u = 1e-9, 0.0
         for i, total in enumerate(totals):
-            own = work.current[likelihood.SIZE_INFORMATION, i]
+            own = work.current[predictors.SIZE_INFORMATION, i]
             given_u, through_u = given_u + own, through_u + own * own / (total + 1e-9)
         dominance[index] += share * through_u / given_u
         for row in range(INFORMATION_ROWS):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import lean_kernel, routine
 from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.reference import by_reference
@@ -9,10 +10,12 @@ from q2_zidm.sampler.feature import (
     Feature,
     Table,
     factorise,
+    gather,
     is_in,
     list_model,
     refresh,
     take_feature,
+    whitened_gradient,
 )
 from q2_zidm.sampler.moves.add_delete import add_delete
 from q2_zidm.sampler.moves.group_effects import update_group_effects
@@ -70,9 +73,22 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += hamiltonian(feature, step)
     tally.visits[index] += 1
-    for column in feature.work.block.columns[: feature.work.block.size[0]]:
-        tally.moments[index, 0, column] += feature.coefficients[column]
-        tally.moments[index, 1, column] += feature.coefficients[column] ** 2
+    _tally_moments(feature, tally.moments[index])
+
+
+@routine
+def _tally_moments(feature: Feature, moments: np.ndarray) -> None:
+    """A Newton step has the mean 0, and takes most of the noise out of a coefficient's mean: a
+    zero-variance control variate (Mira, Solgi and Imparato 2013).
+    """
+    work, size = feature.work, feature.work.block.size[0]
+    gather(feature, feature.coefficients, work.position)
+    whitened_gradient(feature, work.position, work.current)
+    cholesky.solve_upper(work.block.factor, work.gradient, size)
+    for rank, column in enumerate(work.block.columns[:size]):
+        moments[0, column] += work.position[rank]
+        moments[1, column] += work.position[rank] ** 2
+        moments[2, column] += work.gradient[rank]
 
 
 @routine

@@ -16,6 +16,7 @@ from q2_zidm.storage.columns import (
 from q2_zidm.storage.community import Headings, read_community, write_community
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
 from q2_zidm.storage.tsv import Table
+from q2_zidm.summaries.certainty import q_values
 
 MPPI_TABLE = Table(
     "mppi.tsv",
@@ -27,8 +28,14 @@ MPPI_TABLE = Table(
         "q-value": PROBABILITY,
         "selected": Flag(),
         "chain-gap": OPTIONAL_PROBABILITY,
+        "direction": Text(choices=("up", "down"), optional=True),
+        "certainty": OPTIONAL_PROBABILITY,
+        "specific-certainty": OPTIONAL_PROBABILITY,
+        "specific-q-value": OPTIONAL_PROBABILITY,
+        "specific": Flag(optional=True),
     },
     keys=(("feature-id",), ("level", "term")),
+    later=5,
 )
 EFFECT_TABLE = Table(
     "effects.tsv",
@@ -43,9 +50,12 @@ EFFECT_TABLE = Table(
         "prob-positive": OPTIONAL_PROBABILITY,
         "rhat": DIAGNOSTIC,
         "ess": DIAGNOSTIC,
+        "certainty": OPTIONAL_PROBABILITY,
+        "q-value": OPTIONAL_PROBABILITY,
     },
     keys=(("feature-id",), ("level", "term", "contrast")),
     intervals=(("lower", "upper"),),
+    later=2,
 )
 
 
@@ -71,4 +81,11 @@ def write_effects(folder: Path, effects: Effects) -> None:
 
 def read_effects(folder: Path) -> Effects:
     manifest = read_manifest(folder, "effects")
-    return Effects(EFFECT_TABLE.read(folder, manifest), manifest.notes)
+    table, settings = EFFECT_TABLE.read(folder, manifest), manifest.notes.settings
+    if settings and table["certainty"].isna().all():
+        # Format version 1. A candidate's certainty would also need its chance of being in.
+        always = table["term"].isin(manifest.notes.account.forced_terms) | (not settings.select)
+        table["certainty"] = (2 * table["prob-positive"] - 1).abs().where(always)
+        by_level = table.dropna(subset=["certainty"]).groupby("level")["certainty"]
+        table["q-value"] = by_level.transform(lambda part: q_values(part.to_numpy()))
+    return Effects(table, manifest.notes)

@@ -34,7 +34,7 @@ _VERDICT: dict[str, Column] = {"mppi": PROBABILITY, "q-value": PROBABILITY, "sel
 _PHI = Number(high=1, optional=True)
 
 # A replicate keeps some of its rows, in the order of the whole table, so it has no keys to sort by.
-REPLICATE_TABLE = Table(MPPI_TABLE.name, MPPI_TABLE.columns)
+REPLICATE_TABLE = Table(MPPI_TABLE.name, MPPI_TABLE.columns, later=MPPI_TABLE.later)
 REPLICATES_TABLE = Table(
     "replicates.tsv",
     {

@@ -38,7 +38,7 @@ class Text:
 
     def parse(self, cells: Sequence[str]) -> np.ndarray:
         for text in dict.fromkeys(cells):
-            if self.choices and text not in self.choices:
+            if self.choices and text not in self.choices and (text or not self.optional):
                 known = ", ".join(self.choices)
                 raise BadCell(cells.index(text), f"{text!r} is not one of {known}")
             if not text and not self.optional:
@@ -48,13 +48,18 @@ class Text:
 
 @dataclass(frozen=True)
 class Flag:
-    """`True` or `False`."""
+    """`True` or `False`. An empty cell is NaN, and is allowed only if `optional`."""
+
+    optional: bool = False
 
     def format(self, values: np.ndarray) -> list[str]:
-        return [str(bool(value)) for value in values]
+        return ["" if value != value else str(bool(value)) for value in values]
 
     def parse(self, cells: Sequence[str]) -> np.ndarray:
-        return Text(choices=("True", "False")).parse(cells) == "True"
+        texts = Text(("True", "False"), self.optional).parse(cells)
+        if (texts == "").any():
+            return np.where(texts == "", np.nan, (texts == "True").astype(object))
+        return texts == "True"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What the survey found, as three tables beside the MPPIs."""
+"""The gradients and the terms' shifts, as three tables beside the MPPIs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,12 +7,17 @@ from pathlib import Path
 import pandas as pd
 
 from q2_zidm.results import Community
-from q2_zidm.storage.columns import ID, PROBABILITY, REAL, Column
+from q2_zidm.storage.columns import ID, OPTIONAL_PROBABILITY, PROBABILITY, REAL, Column
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, Outline
 from q2_zidm.storage.tsv import Table
 
-COMMUNITY_TABLE = Table("community.tsv", {"term": ID, "prob-shift": PROBABILITY}, keys=(("term",),))
+COMMUNITY_TABLE = Table(
+    "community.tsv",
+    {"term": ID, "prob-shift": PROBABILITY, "community-share": OPTIONAL_PROBABILITY},
+    keys=(("term",),),
+    later=1,
+)
 GRADIENTS = "gradients.tsv"
 TERM_VALUES = "term-values.tsv"
 

@@ -51,6 +51,10 @@ class DesignNames:
             labels[f"{level}_forced_column"] = _column_labels(forced)
             labels[f"{level}_candidate_column"] = _column_labels(candidates)
             labels[f"{level}_term"] = [term.name for term in candidates]
+            labels[f"{level}_any_term"] = [term.name for term in self.terms[level]]
+            labels[f"{level}_level"] = [
+                f"{t.name}::{x}" for t in self.terms[level] for x in t.levels
+            ]
             either |= dict.fromkeys(term.name for term in candidates)
         return labels | {"either_term": list(either)}
 

@@ -10,7 +10,8 @@ from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.records import Record, decode, read_json, write_json
 
 MANIFEST = "zidm.json"
-FORMAT_VERSION = 1
+# Version 2 has more columns in its tables, and a posterior's own slopes are not its whole effects.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,8 @@ def _read_outline(folder: Path) -> tuple[Manifest, DesignNames, Dimensions, Draw
 
 
 def _lay_out(names: DesignNames, run: Run, verdict: Verdict) -> tuple[Dimensions, DrawsLayout]:
-    dimensions = names.dimensions() | run.dimensions() | {"traced_row": verdict.traced_rows}
+    columns = {level: sum(t.stop - t.start for t in terms) for level, terms in names.terms.items()}
+    dimensions = names.dimensions() | run.dimensions(columns) | {"traced_row": verdict.traced_rows}
     widths = {
         level: len(names.feature_ids) * sum(t.stop - t.start for t in terms if not t.forced)
         for level, terms in names.terms.items()

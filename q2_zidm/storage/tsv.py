@@ -23,18 +23,24 @@ class Table:
 
     keys       What identifies a row, and sorts the rows: each key is one or more text columns
     intervals  Pairs of columns, of which the first may not exceed the second
+    later      How many of the last columns came after the first release. A table may lack them all,
+               and they are then empty
     """
 
     name: str
     columns: dict[str, Column]
     keys: tuple[tuple[str, ...], ...] = ()
     intervals: tuple[tuple[str, str], ...] = ()
+    later: int = 0
 
     def write(self, folder: Path, frame: pd.DataFrame) -> dict[str, Outline]:
         """Write the file, and return its entry for the manifest's `tables`.
 
         Rows are grouped by the keys, whose values keep the order in which they first appear.
         """
+        names = list(self.columns)[len(self.columns) - self.later :]
+        if not frame.columns.isin(names).any():
+            frame = frame.assign(**{x: self.columns[x].parse([""] * len(frame)) for x in names})
         if missing := [name for name in self.columns if name not in frame.columns]:
             raise FormatError(f"{self.name} needs the columns {', '.join(missing)}.")
         order: dict[str, tuple[str, ...]] = {}
@@ -75,10 +81,10 @@ class Table:
             raise FormatError(f"{self.name} is missing.")
         with path.open("rb") as file:
             rows = self._split(file)
-            self._check_header(next(rows, (1, []))[1])
-            yield self._parse(list(itertools.islice(rows, _BLOCK_ROWS)))
+            width = self._check_header(next(rows, (1, []))[1])
+            yield self._parse(list(itertools.islice(rows, _BLOCK_ROWS)), width)
             while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-                yield self._parse(block)
+                yield self._parse(block, width)
 
     def error(self, line: int, column: str | int, problem: str) -> FormatError:
         """An error at a column, given by its name or by its place counted from 0."""
@@ -108,15 +114,18 @@ class Table:
                 column = line.count(b"\t", 0, error.start)
                 raise self.error(number, column, "this is not UTF-8 text") from None
 
-    def _check_header(self, header: list[str]) -> None:
-        for place, (found, name) in enumerate(itertools.zip_longest(header, self.columns)):
+    def _check_header(self, header: list[str]) -> int:
+        """Returns the number of columns."""
+        names = list(self.columns)
+        names = names[: len(header)] if len(header) == len(names) - self.later else names
+        for place, (found, name) in enumerate(itertools.zip_longest(header, names)):
             if found != name:
                 seen = "nothing" if found is None else repr(found)
                 wanted = "no more columns" if name is None else f"the heading {name!r}"
                 raise self.error(1, place, f"expected {wanted}, found {seen}")
+        return len(header)
 
-    def _parse(self, rows: list[tuple[int, list[str]]]) -> pd.DataFrame:
-        width = len(self.columns)
+    def _parse(self, rows: list[tuple[int, list[str]]], width: int) -> pd.DataFrame:
         for line, cells in rows:
             if len(cells) != width:
                 problem = f"expected {width} cells in the row, found {len(cells)}"
@@ -125,7 +134,9 @@ class Table:
         parsed = {}
         for place, (name, kind) in enumerate(self.columns.items()):
             try:
-                parsed[name] = kind.parse([cells[place] for _, cells in rows])
+                parsed[name] = kind.parse(
+                    [cells[place] if place < width else "" for _, cells in rows]
+                )
             except BadCell as bad:
                 raise self.error(lines[bad.row], name, str(bad)) from None
         for lower, upper in self.intervals:

@@ -8,7 +8,6 @@ from q2_zidm.design.types import Design, Study
 from q2_zidm.draws import Draws
 from q2_zidm.results import (
     Abundances,
-    Community,
     Effects,
     Fit,
     Inclusion,
@@ -19,6 +18,7 @@ from q2_zidm.results import (
 )
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.cells import cell_summaries
+from q2_zidm.summaries.community import describe_community, references
 from q2_zidm.summaries.diagnostics import diagnostics
 from q2_zidm.summaries.effects import effects_table
 from q2_zidm.summaries.estimates import Estimates
@@ -27,12 +27,10 @@ from q2_zidm.summaries.verdict import judge
 
 
 class Run(NamedTuple):
-    """The draws, their `estimates`, and what the survey has to tell the user."""
+    """The draws, and their `estimates`."""
 
     draws: Draws
     estimates: Estimates
-    references: dict[str, str]
-    community: Community | None = None
 
 
 def summarise(study: Study, run: Run, settings: Settings) -> Fit | Selection:
@@ -63,9 +61,14 @@ def tabulate(design: Design, run: Run, settings: Settings) -> Tables:
     """The results that take no pass over the cells of the table."""
     estimates = run.estimates
     verdict = judge(estimates, run.draws, settings)
-    notes = Notes(settings, design.account, verdict.warnings, run.references)
+    adaptive = settings.model == "adaptive"
+    evidence = "certainty" if adaptive else "mppi"
+    notes = Notes(
+        settings, design.account, verdict.warnings, references(design, run.draws), evidence
+    )
+    community = describe_community(design, run.draws) if adaptive and settings.select else None
     return Tables(
-        Inclusion(estimates.mppi, notes, run.community),
+        Inclusion(estimates.mppi, notes, community),
         Effects(effects_table(estimates.effects), notes),
         population_table(estimates.population),
         verdict.converged,

@@ -1,18 +1,20 @@
 """Each sample's composition ψ, and which of its zeros are structural.
 
-Given a draw, with s = log(1 + u/r), a feature with no reads is present with probability
-p = θe^(-γs) / (1 - θ + θe^(-γs)), and if present has c ~ Gamma(z + γ, rate r + u). Intervals come
-from simulating ψ = c / Σc. Means need no simulation: E[u | c] = n / Σc, so the posterior mean of
-ψ is that of u·c / n, and so of p(z + γ) · u / (r + u) / n. That matters for rare features, whose
-mean lies in a tail that a few hundred simulated values would miss.
+Given a draw and its counts, a cell is absent or is from one of the family's components, each a
+gamma, and then has c ~ Gamma(z + γ, rate r + u). Intervals come from simulating ψ = c / Σc. Means
+need no simulation: E[u | c] = n / Σc, so the posterior mean of ψ is that of u·c / n, and so of
+(z + γ) · u / (r + u) / n over the components. That matters for rare features, whose mean lies in a
+tail that a few hundred simulated values would miss.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from q2_zidm.design.types import LEVELS, Study
+from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
+from q2_zidm.family import BLOOM_SIZE, NODES, SOFTENING, WEIGHTS, Family
 from q2_zidm.numerics.jit import inline, lean_kernel, routine
 from q2_zidm.numerics.packs import (
     LANES,
@@ -23,23 +25,30 @@ from q2_zidm.numerics.packs import (
     minimum,
     padded,
     splat,
+    sqrt,
     store,
     total,
     where,
 )
-from q2_zidm.numerics.random import streams
+from q2_zidm.numerics.random import streams, uniform
 from q2_zidm.numerics.special import exp, log1p, logistic
 from q2_zidm.results import CELL_COLUMNS
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, checkpoint, map_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
-from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
+from q2_zidm.summaries.gammas import (
+    LEAST_LOG_SHAPE,
+    MOST_LOG_SHAPE,
+    Gammas,
+    draw_gammas,
+    exp_or_zero,
+    new_gammas,
+    shape_of,
+)
 from q2_zidm.summaries.predictors import (
     BLOCK_CELLS,
     Budget,
-    Predictor,
-    log_rates,
-    pad_features,
+    Parameters,
     spaced_subset,
 )
 
@@ -47,6 +56,10 @@ BUDGET = Budget(cell_draws=6_000_000, fewest=200, most=1000)
 MOST_SAMPLES_A_BLOCK, MOST_CELLS_A_BLOCK = 16, 1 << 17
 # Far below float32, yet clear of the subnormal doubles on which arithmetic is slow.
 _LEAST_LOG_SCALE, _LEAST_LOG_VALUE = -200.0, -400.0
+_LOG_WEIGHTS = tuple(map(math.log, WEIGHTS))
+# The rows of a sample's room: a uniform; the gamma functions of its negative binomials; and of the
+# components so far, the log likelihood, the mean, and the log scale of the one that was drawn.
+_COIN, _GAMMAS, _FIT, _MEAN, _SCALE = range(5)
 
 
 class Given(NamedTuple):
@@ -62,6 +75,7 @@ class Given(NamedTuple):
     log_auxiliary: np.ndarray  # draw × sample
     shift: np.ndarray  # draw × sample
     weight: np.ndarray  # draw × sample
+    family: Family
 
 
 class Tally(NamedTuple):
@@ -84,7 +98,7 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> dict[str, 
     """A float32 samples × features matrix for each of CELL_COLUMNS."""
     samples, features = study.counts.shape
     subset = spaced_subset(draws, BUDGET.draws(study.counts.size))
-    predictors = [Predictor(study.design, draws, level, subset) for level in LEVELS]
+    parameters = Parameters(study.design, draws, subset)
     least_log_rate = subset.take(draws.log_rate, slice(None)).min(axis=1, keepdims=True)
     rank = max((subset.size + 1) * TAIL - 1, 0.0)
     cells = {name: np.empty((samples, features), np.float32) for name in CELL_COLUMNS}
@@ -95,13 +109,12 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> dict[str, 
         log_auxiliary = np.ascontiguousarray(log_auxiliary, dtype=np.float64)
         shift = np.minimum(log_auxiliary - least_log_rate, 0)
         weight = np.exp(shift - shift.max(axis=0))
-        gammas, log_scale = new_gammas(features), np.empty(padded(features))
+        gammas, room = new_gammas(features), np.zeros((_SCALE + 1, padded(features)))
         for part in spans(subset.size, BLOCK_CELLS // tally.counts.size):
             checkpoint()
-            log_shape, logit = (predictor.at(part, block) for predictor in predictors)
-            log_rate = log_rates(draws, subset, part, block)
-            rest = (values[part] for values in (log_auxiliary, shift, weight))
-            _add_draws(Given(log_shape, logit, log_rate, *rest), tally, gammas, log_scale)
+            log_shape, logit, log_rate = parameters.at(part, block)
+            rest = log_auxiliary[part], shift[part], weight[part]
+            _add_draws(Given(log_shape, logit, log_rate, *rest, draws.family), tally, gammas, room)
         for name, values in _finish(tally, rank, subset.size).items():
             cells[name][block] = values[:, :features]
 
@@ -111,7 +124,8 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> dict[str, 
 
 
 def _new_tally(counts: np.ndarray, rank: float, seed: np.random.SeedSequence) -> Tally:
-    counts = pad_features(np.ascontiguousarray(counts, dtype=np.float64), "constant")
+    extra = padded(counts.shape[1]) - counts.shape[1]
+    counts = np.pad(np.ascontiguousarray(counts, dtype=np.float64), [(0, 0), (0, extra)])
     samples, width = counts.shape
     sums = np.zeros((3, samples, width))
     extremes = np.full((2, samples, width * (int(rank) + 2)), -1, np.float32)
@@ -138,42 +152,89 @@ def _at_rank(extremes: np.ndarray, rank: float) -> np.ndarray:
 
 
 @lean_kernel
-def _add_draws(given: Given, tally: Tally, gammas: Gammas, log_scale: np.ndarray) -> None:
+def _add_draws(given: Given, tally: Tally, gammas: Gammas, room: np.ndarray) -> None:
     for sample in range(len(tally.counts)):
         for draw in range(len(given.log_rate)):
-            _condition_on_counts(given, draw, sample, tally, gammas, log_scale)
+            _condition_on_counts(given, draw, sample, tally, gammas, room)
             draw_gammas(tally.streams[sample], gammas)
             _add_composition(
-                gammas.log_value, log_scale, tally.lowest[sample], tally.highest[sample]
+                gammas.log_value, room[_SCALE], tally.lowest[sample], tally.highest[sample]
             )
 
 
 @routine
 def _condition_on_counts(
-    given: Given, draw: int, sample: int, tally: Tally, gammas: Gammas, log_scale: np.ndarray
+    given: Given, draw: int, sample: int, tally: Tally, gammas: Gammas, room: np.ndarray
 ) -> None:
-    """Set out the distribution of each c, and add its moments to the tally."""
-    log_shapes, logits = given.log_shape[draw, sample], given.logit[draw, sample]
-    log_rate, counts = given.log_rate[draw, sample], tally.counts[sample]
-    mean, structural, inflation = (
-        tally.mean[sample],
-        tally.structural[sample],
-        tally.inflation[sample],
-    )
+    """Set out the distribution of each c, in a component drawn here, and add its moments to the
+    tally.
+    """
+    family, counts, log_shapes = given.family, tally.counts[sample], given.log_shape[draw, sample]
+    for j in range(len(counts) if family.tail or family.bloom else 0):
+        room[_COIN, j], room[_GAMMAS, j] = uniform(tally.streams[sample]), 0.0
+        if counts[j] > 0 and family.bloom:
+            shape = math.exp(min(max(log_shapes[j], LEAST_LOG_SHAPE), MOST_LOG_SHAPE))
+            room[_GAMMAS, j] = (
+                math.lgamma(counts[j] + shape) - math.lgamma(shape) - math.lgamma(counts[j] + 1)
+            )
+    log_rest = math.log1p(-family.bloom)
     for j in range(0, len(counts), LANES):
-        count, shape, logit = load(counts, j), shape_of(load(log_shapes, j)), load(logits, j)
-        ratio = given.log_auxiliary[draw, sample] - load(log_rate, j)
-        bend = log1p(exp(minimum(ratio, -ratio)))
-        present, absent, _ = logistic(logit - shape * (maximum(ratio, 0.0) + bend))
+        count, log_shape = load(counts, j), maximum(load(log_shapes, j), LEAST_LOG_SHAPE)
+        shape, shift = shape_of(log_shape), given.shift[draw, sample]
+        size = given.log_auxiliary[draw, sample] - load(given.log_rate[draw, sample], j)
+        spread = family.tail * sqrt(
+            1 / ((shape + SOFTENING) * (shape + SOFTENING)) + 1 / (shape + 0.5)
+        )
+        shared = load(room[_GAMMAS], j) + log_rest
+        store(room[_FIT], j, splat(-np.inf))
+        for k, node in enumerate(NODES):
+            if family.tail or not node:
+                log_weight = shared + (_LOG_WEIGHTS[k] if family.tail else 0.0)
+                _add_component(
+                    count, shape, size + node * spread, log_weight, shift, gammas, room, j
+                )
+        if family.bloom:
+            log_weight, size = splat(math.log(family.bloom)), size + log_shape + BLOOM_SIZE
+            _add_component(count, splat(1.0), size, log_weight, shift, gammas, room, j)
+        logit = load(given.logit[draw, sample], j)
+        present, absent, _ = logistic(logit + load(room[_FIT], j))
         present = where(count > 0.0, 1.0, present)
-        scale = maximum(minimum(ratio, 0.0) - given.shift[draw, sample] - bend, _LEAST_LOG_SCALE)
-        store(gammas.shape, j, count + shape)
         store(gammas.chance, j, present)
-        store(log_scale, j, scale)
-        expected = present * (count + shape) * exp(scale)
-        store(mean, j, load(mean, j) + given.weight[draw, sample] * expected)
-        store(structural, j, load(structural, j) + where(count > 0.0, 0.0, absent))
-        store(inflation, j, load(inflation, j) + logistic(logit)[1])
+        _add(tally.mean[sample], j, given.weight[draw, sample] * present * load(room[_MEAN], j))
+        _add(tally.structural[sample], j, where(count > 0.0, 0.0, absent))
+        _add(tally.inflation[sample], j, logistic(logit)[1])
+
+
+@inline
+def _add_component(
+    count: Pack,
+    shape: Pack,
+    size: Pack,
+    log_weight: Pack,
+    shift: float,
+    gammas: Gammas,
+    room: np.ndarray,
+    j: int,
+) -> None:
+    """It replaces the one drawn so far by its share of the weight so far."""
+    bend, held = log1p(exp(minimum(size, -size))), load(room[_FIT], j)
+    log_q = minimum(size, 0.0) - bend
+    fit = log_weight + count * log_q - shape * (maximum(size, 0.0) + bend)
+    new, old, tail = logistic(fit - held)
+    scale, coin = maximum(log_q - shift, _LEAST_LOG_SCALE), load(room[_COIN], j)
+    is_first, expected = held == -np.inf, (count + shape) * exp(scale)
+    store(room[_FIT], j, where(is_first, fit, maximum(fit, held) + log1p(tail)))
+    store(room[_MEAN], j, where(is_first, expected, old * load(room[_MEAN], j) + new * expected))
+    chosen = coin < new
+    store(gammas.shape, j, where(chosen, count + shape, load(gammas.shape, j)))
+    store(room[_SCALE], j, where(chosen, scale, load(room[_SCALE], j)))
+    # Given the choice, the coin is still uniform.
+    store(room[_COIN], j, where(chosen, coin / new, (coin - new) / old))
+
+
+@inline
+def _add(sums: np.ndarray, j: int, values: Pack) -> None:
+    store(sums, j, load(sums, j) + values)
 
 
 @routine

@@ -1,15 +1,12 @@
 """Every pairwise difference between a categorical term's levels, from the stored draws."""
 
 import math
-from dataclasses import replace
-from itertools import combinations
 
-import numpy as np
-
-from q2_zidm.design.types import Contrast, Design, Term
+from q2_zidm.design.types import Design, Term
 from q2_zidm.design.wording import listing, quoted, suggestion
 from q2_zidm.results import Effects, Posterior
-from q2_zidm.summaries.effects import describe_terms, effects_table
+from q2_zidm.summaries.effects import describe_effects, effects_table
+from q2_zidm.summaries.whole import level_effects
 
 MOST_ROWS = 20_000_000
 
@@ -18,8 +15,9 @@ def pairwise_effects(posterior: Posterior, term: str) -> Effects:
     design = posterior.design
     found = _terms_named(design, term)
     _check_terms(design, [t for terms in found for t in terms])
-    pairs = [[_with_all_pairs(t) for t in terms] for terms in found]
-    described = describe_terms(design, posterior.draws, pairs, threads=1)
+    pairs = [[t.all_pairs() for t in terms] for terms in found]
+    fold = posterior.notes.settings.min_fold_change if posterior.notes.settings else 1.0
+    described = describe_effects(level_effects(design, posterior.draws), fold, 1, pairs)
     return Effects(effects_table(described), posterior.notes)
 
 
@@ -61,13 +59,3 @@ def _choices(design: Design) -> str:
     if not names:
         return "The model has no categorical term."
     return f"The categorical terms are {listing(names, 20)}."
-
-
-def _with_all_pairs(term: Term) -> Term:
-    """The reference level comes first, so the pairs that have it read as they do in the fit."""
-    rows = dict(zip(term.levels, np.array(term.coding), strict=True))
-    contrasts = tuple(
-        Contrast(f"{other} vs {base}", tuple(rows[other] - rows[base]))
-        for base, other in combinations(term.levels, 2)
-    )
-    return replace(term, contrasts=contrasts)

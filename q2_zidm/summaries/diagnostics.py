@@ -8,11 +8,11 @@ from q2_zidm.draws import Draws
 from q2_zidm.results import Diagnostics
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import thread_count
-from q2_zidm.summaries.effects import fitted_levels, one_effect
 from q2_zidm.summaries.estimates import Estimates
 from q2_zidm.summaries.groups import group_share
 from q2_zidm.summaries.population import QUANTITIES, PopulationDraws
 from q2_zidm.summaries.predictive import predictive_checks
+from q2_zidm.summaries.whole import level_effects
 
 TRACES = 8
 NAMES = ["feature-id", "quantity", "term", "contrast"]
@@ -44,15 +44,16 @@ def _worst_first(estimates: Estimates) -> pd.DataFrame:
 
 def _traces(design: Design, draws: Draws, rows: pd.DataFrame) -> np.ndarray:
     population = PopulationDraws(draws)
-    levels = {f"{name} effect": (x, level) for name, x, level in fitted_levels(design, draws)}
+    levels = {f"{level.name} effect": level for level in level_effects(design, draws)}
     traces = []
     for feature_id, quantity, name, label in rows[NAMES].to_numpy():
         feature = design.feature_ids.index(feature_id)
         if quantity in QUANTITIES:
             traces.append(population.of(quantity, slice(feature, feature + 1))[0])
         else:
-            covariates, level = levels[quantity]
-            term = next(term for term in covariates.terms if term.name == name)
+            level = levels[quantity]
+            term = next(term for term in level.covariates.terms if term.name == name)
             contrast = next(contrast for contrast in term.contrasts if contrast.label == label)
-            traces.append(one_effect(covariates, level, feature, term, contrast))
+            effect = level.of(term, [contrast], slice(feature, feature + 1))
+            traces.append(effect.draws().reshape(level.chains, level.length))
     return np.array(traces, dtype=np.float32)

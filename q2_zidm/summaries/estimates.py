@@ -12,6 +12,7 @@ from q2_zidm.summaries.blocks import thread_count
 from q2_zidm.summaries.effects import describe_effects
 from q2_zidm.summaries.inclusion import mppi_table
 from q2_zidm.summaries.population import describe_population
+from q2_zidm.summaries.whole import level_effects
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Estimates:
 
 
 def estimate(design: Design, draws: Draws, settings: Settings) -> Estimates:
-    threads = thread_count(settings)
+    threads, levels = thread_count(settings), level_effects(design, draws)
     return Estimates(
         describe_population(design, draws, threads),
-        describe_effects(design, draws, threads),
-        mppi_table(design, draws, settings),
+        describe_effects(levels, settings.min_fold_change, threads),
+        mppi_table(design, draws, levels, settings),
     )

@@ -14,7 +14,7 @@ QUANTITIES = ("abundance", "zero-inflation")
 
 
 class PopulationDraws:
-    """The draws of Γ = softmax(α - log r) and of Θ = 1 / (1 + exp κ), a few features at a time."""
+    """The draws of Γ, the mean amounts as shares, and of Θ = 1 / (1 + exp κ), by feature."""
 
     def __init__(self, draws: Draws) -> None:
         self._draws = draws
@@ -35,7 +35,7 @@ class PopulationDraws:
 
     def _log_mean(self, where: tuple[slice, ...]) -> np.ndarray:
         intercept = self._draws.abundance.intercept[where].astype(np.float64)
-        return intercept - self._draws.log_rate[where]
+        return intercept - self._draws.log_rate[where] + self._draws.family.log_gain(intercept)
 
 
 def describe_population(design: Design, draws: Draws, threads: int) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_zidm.design.types import LEVELS, Study
+from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
 from q2_zidm.numerics.jit import lean_kernel, routine
 from q2_zidm.numerics.packs import LANES, load, splat, store, total
@@ -15,7 +15,7 @@ from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, run_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
 from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
-from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Predictor, log_rates, spaced_subset
+from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Parameters, spaced_subset
 
 BUDGET = Budget(cell_draws=8_000_000, fewest=40, most=200)
 # A share that expects fewer reads is set to 0, which the multinomial skips at no cost.
@@ -81,7 +81,7 @@ def _sample_blocks(study: Study) -> list[slice]:
 def _replicate(study: Study, draws: Draws, settings: Settings) -> Statistics:
     features = study.counts.shape[1]
     subset = spaced_subset(draws, BUDGET.draws(study.counts.size))
-    predictors = [Predictor(study.design, draws, level, subset) for level in LEVELS]
+    parameters = Parameters(study.design, draws, subset)
     depths = study.counts.sum(axis=1).astype(np.int64)
     least = float(np.log(NEGLIGIBLE_READS / depths.max()))
     parts = spans(subset.size, BLOCK_CELLS // study.counts.size)
@@ -90,12 +90,13 @@ def _replicate(study: Study, draws: Draws, settings: Settings) -> Statistics:
     def work(index: int) -> Totals:
         part, samples = blocks[index]
         for_shares, for_counts = block_seed(settings, "predictive", index).spawn(2)
-        log_shape, logit = (predictor.at(part, samples) for predictor in predictors)
-        log_rate = log_rates(draws, subset, part, samples)
+        generator = np.random.default_rng(for_counts)
+        log_shape, logit, log_rate = parameters.at(part, samples)
+        draws.family.choose(generator, log_shape, log_rate)
         shares = np.empty((*logit.shape[:2], features))
         stream = streams(for_shares, 1)[0]
         _draw_shares(stream, log_shape, logit, log_rate, least, new_gammas(features), shares)
-        counts = np.random.default_rng(for_counts).multinomial(depths[samples], shares)
+        counts = generator.multinomial(depths[samples], shares)
         return _totals(counts, part, samples)
 
     statistics = Statistics(subset.size, *study.counts.shape)

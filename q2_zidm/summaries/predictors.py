@@ -1,12 +1,12 @@
-"""Linear predictors at an evenly spaced subset of the draws, a block of samples at a time."""
+"""The cells' parameters at an evenly spaced subset of the draws, a block of samples at a time."""
 
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from q2_zidm.design.types import LEVELS, Design
+from q2_zidm.design.types import Design
 from q2_zidm.draws import Draws, LevelDraws
 from q2_zidm.numerics.packs import padded
 
@@ -50,75 +50,71 @@ def spaced_subset(draws: Draws, wanted: int) -> Subset:
     return Subset(chain, np.asarray(usable)[slot], slot)
 
 
-class Predictor:
-    """One level's predictor: log γ for `abundance`, logit θ for `presence`."""
+class Parameters:
+    """The parameters of the cells' distributions."""
 
-    def __init__(self, design: Design, draws: Draws, level: str, subset: Subset) -> None:
-        self._index = LEVELS.index(level)
-        self._level = (draws.abundance, draws.presence)[self._index]
-        self._subset, self._groups = subset, draws.group_effects
+    def __init__(self, design: Design, draws: Draws, subset: Subset) -> None:
+        self._draws, self._subset, self._features = draws, subset, draws.log_rate.shape[2]
+        self._abundance = _Predictor(design, draws, 0, draws.abundance, subset)
+        self._presence = draws.presence and _Predictor(design, draws, 1, draws.presence, subset)
+
+    def at(self, part: slice, samples: slice) -> np.ndarray:
+        """(log γ, logit θ, log r) × draw × sample × feature, float32, padded to whole packs with
+        features that are never present. Without zero inflation, logit θ is infinite.
+        """
+        draws, take, share = self._draws, self._subset.take, self._draws.family.shape_share
+        effect = self._abundance.at(part, samples)
+        out = np.zeros((3, *effect.shape[:2], padded(self._features)), np.float32)
+        out[:2, ..., self._features :] = -np.inf
+        log_shape, logit, log_rate = out[..., : self._features]
+        log_shape += take(draws.abundance.intercept, part)[:, None] + share * effect
+        log_shape += take(draws.abundance.offset[:, :, samples], part)[..., None]
+        log_rate += take(draws.log_rate, part)[:, None] - (1 - share) * effect
+        if draws.presence and self._presence:
+            logit += take(draws.presence.intercept, part)[:, None] + self._presence.at(
+                part, samples
+            )
+        else:
+            logit[:] = np.inf
+        return out
+
+
+class _Predictor:
+    """What the terms, gradients and groups add at one level."""
+
+    def __init__(
+        self, design: Design, draws: Draws, index: int, level: LevelDraws, subset: Subset
+    ) -> None:
+        self._index, self._level, self._subset = index, level, subset
+        self._groups, self._gradients = draws.group_effects, draws.gradients
         _, length, self._features = draws.log_rate.shape
-        covariates = design.levels[self._index]
+        covariates = design.levels[index]
         matrix, forced = covariates.matrix.astype(np.float32), covariates.forced_columns
         self._forced, self._candidates = matrix[:, :forced], matrix[:, forced:]
         starts = np.cumsum([0, *(len(grouping.labels) for grouping in design.groupings)])
         self._codes = [g.codes + start for g, start in zip(design.groupings, starts, strict=False)]
         self._values = [grouping.values for grouping in design.groupings]
-        self._gradients = draws.gradients if level == "abundance" else None
         self._selected = None
-        if self._level is not None and self._level.selected.nnz:
-            rows = self._level.selected[subset.chain * length + subset.draw]
+        if level.selected.nnz:
+            rows = level.selected[subset.chain * length + subset.draw]
             self._selected = _row_for_each_feature(rows, self._features)
 
     def at(self, part: slice, samples: slice) -> np.ndarray:
-        """Draw × sample × feature, float32, padded to whole packs with features never present.
-
-        Without zero inflation, logit θ is infinite.
-        """
-        shape = (part.stop - part.start, samples.stop - samples.start, padded(self._features))
-        out = np.empty(shape, np.float32)
-        out[:, :, self._features :] = -np.inf
-        if self._level is None:
-            out[:, :, : self._features] = np.inf
-        else:
-            self._fill(self._level, part, samples, out[:, :, : self._features])
-        return out
-
-    def _fill(self, level: LevelDraws, part: slice, samples: slice, out: np.ndarray) -> None:
-        subset, shape = self._subset, out.shape
-        offset = subset.take(level.offset[:, :, samples], part)
-        np.add(subset.take(level.intercept, part)[:, None, :], offset[:, :, None], out=out)
+        """Draw × sample × feature."""
+        subset, level = self._subset, self._level
+        out = self._gradients[samples] @ subset.take(level.loadings, part).transpose(0, 2, 1)
         if self._forced.shape[1]:
             out += self._forced[samples] @ subset.take(level.forced, part).transpose(0, 2, 1)
         if self._selected is not None:
             slopes = self._selected[part.start * self._features : part.stop * self._features]
             terms = slopes @ np.ascontiguousarray(self._candidates[samples].T)
-            out += terms.reshape(shape[0], shape[2], shape[1]).transpose(0, 2, 1)
+            out += terms.reshape(len(out), self._features, -1).transpose(0, 2, 1)
         if self._groups is not None:
             chain, slot = subset.chain[part, None], subset.slot[part, None]
             for codes, values in zip(self._codes, self._values, strict=True):
                 effects = self._groups.values[chain, slot, :, self._index, codes[samples]]
                 out += effects if values is None else effects * values[samples, None]
-        if self._gradients is not None:
-            loadings = subset.take(self._gradients.loadings, part)
-            out += self._gradients.values[samples] @ loadings.transpose(0, 2, 1)
-
-
-def log_rates(draws: Draws, subset: Subset, part: slice, samples: slice) -> np.ndarray:
-    """Each cell's log r, laid out as `Predictor.at` does."""
-    features = draws.log_rate.shape[2]
-    values = pad_features(subset.take(draws.log_rate, part).astype(np.float32), "edge")
-    values = values[:, None].repeat(samples.stop - samples.start, axis=1)
-    if draws.gradients is not None:
-        loadings = subset.take(draws.gradients.rate_loadings, part)
-        values[:, :, :features] += draws.gradients.values[samples] @ loadings.transpose(0, 2, 1)
-    return values
-
-
-def pad_features(values: np.ndarray, mode: Literal["constant", "edge"]) -> np.ndarray:
-    """The values, with their last axis padded to whole packs."""
-    extra = padded(values.shape[-1]) - values.shape[-1]
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, extra)], mode)
+        return out
 
 
 def _row_for_each_feature(rows: sparse.csr_matrix, features: int) -> sparse.csr_matrix:

@@ -1,6 +1,5 @@
 """Whether the chains converged, what to tell the user if not, and where more work is needed."""
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -27,33 +26,12 @@ class Verdict(NamedTuple):
     warnings: tuple[str, ...]
 
 
-class Monitor:
-    """Tells the sampler what is left to do, and keeps the last estimates for the summaries."""
-
-    def __init__(self, design: Design, settings: Settings) -> None:
-        self._design, self._settings = design, settings
-        self._last: tuple[weakref.ref[Draws], Estimates] | None = None
-
-    def estimates(self, draws: Draws) -> Estimates:
-        if self._last is None or self._last[0]() is not draws:
-            self._last = None  # Frees the old tables before the new ones are made.
-            self._last = weakref.ref(draws), estimate(self._design, draws, self._settings)
-        return self._last[1]
-
-    def review(self, draws: Draws) -> tuple[bool, np.ndarray]:
-        """Whether the draws pass the verdict, and the features that miss the stricter aims."""
-        estimates = self.estimates(draws)
-        late = pd.concat(
-            [
-                *(
-                    t["feature-id"][t["rhat"] > RHAT_AIM]
-                    for t in (estimates.population, estimates.effects)
-                ),
-                estimates.mppi["feature-id"][estimates.mppi["chain-gap"] > GAP_AIM],
-            ]
-        )
-        unsettled = np.flatnonzero(pd.Index(self._design.feature_ids).isin(late))
-        return judge(estimates, draws, self._settings).converged, unsettled
+def unsettled_features(design: Design, estimates: Estimates) -> np.ndarray:
+    """Those that miss the aims, which are stricter than the verdict's limits."""
+    tables = estimates.population, estimates.effects
+    late = [table["feature-id"][table["rhat"] > RHAT_AIM] for table in tables]
+    late.append(estimates.mppi["feature-id"][estimates.mppi["chain-gap"] > GAP_AIM])
+    return np.flatnonzero(pd.Index(design.feature_ids).isin(pd.concat(late)))
 
 
 def verdict(design: Design, draws: Draws, settings: Settings) -> Verdict:

@@ -18,7 +18,6 @@ from tests.storage.results import assert_same
 qiime2 = pytest.importorskip("qiime2")
 usage = pytest.importorskip("qiime2.sdk.usage")
 
-pytestmark = pytest.mark.usefixtures("brief_survey")
 
 OUTPUTS = {
     "fit_zidm": "abundances effects posterior",

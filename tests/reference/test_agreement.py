@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from q2_zidm.design.build import build_study
+from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 from q2_zidm.summaries.cells import cell_summaries
-from q2_zidm.survey.steps import survey
 from tests.reference import algorithm1
 from tests.reference.cases import (
     CHAINS,
@@ -89,7 +89,7 @@ def level_means(level):
 
 def sampler_chains(problem, draws):
     study, settings = as_study(problem)
-    target, chains = survey(study, settings).target, []
+    target, chains = fit_priors(study, settings).target, []
     for seed in range(CHAINS):
         one = dataclasses.replace(settings, chains=1, warmup=60, draws=draws, random_seed=seed)
         kept = sample(target, make_plan(study, one), one)

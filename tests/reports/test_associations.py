@@ -50,7 +50,7 @@ def test_ratios_are_per_a_round_step_of_a_numeric_term(five):
 def test_an_interaction_names_the_step_of_its_numeric_column(selection):
     effects = selection.effects.table.query("term == 'diet'").assign(term="age:diet", mean=0.01)
     features = describe_features(selection.abundances.feature_ids, None)
-    rows = findings(effects, None, features, selection.effects.notes.account)
+    rows = findings(effects, None, features, selection.effects.notes)
     assert set(rows["comparison"]) == {"plant vs meat, per +10 age"}
     assert rows["ratio"].to_numpy() == pytest.approx(np.exp(0.1))
 

@@ -1,4 +1,4 @@
-"""What the associations report says of the survey, and of the scale of effects."""
+"""What the associations report says of the community, and of the scale of effects."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ def written(folder, result, *inputs):
 
 
 def test_each_term_has_a_sentence_and_a_reference(tmp_path, selection):
-    result = synthetic.surveyed(selection, ["body-site"])
+    result = synthetic.with_community(selection, ["body-site"])
     result.mppi.community.table.loc[1, "prob-shift"] = 0.79
     page = written(tmp_path, result)
     for words in (
@@ -26,6 +26,7 @@ def test_each_term_has_a_sentence_and_a_reference(tmp_path, selection):
         "It is unclear whether “age” moves the community as a whole (the chance is 79%).",
         "There is no sign that “diet” moves the community as a whole (the chance is 4%).",
         "“body-site” moves the community as a whole, so its findings lean on one another.",
+        "About 50% of the effect of “body-site” is one change in the community, and the rest",
         "Abundance effects of “body-site” are changes in proportion.",
         "Abundance effects of “age” and “diet” are relative to the typical feature.",
     ):
@@ -35,8 +36,19 @@ def test_each_term_has_a_sentence_and_a_reference(tmp_path, selection):
     assert references == {"body-site": "proportion", "age": "typical", "diet": "typical"}
 
 
+def test_the_page_leads_with_direction_and_marks_specific_findings(tmp_path, selection, browser):
+    page = written(tmp_path, selection)
+    best = page.tsv("findings.tsv").query("direction != 'No clear direction'").iloc[0]
+    assert f"{best['label']} is {best['direction'].lower()} in {best['level']}" in page.text
+    browser.open(page.folder)
+    headings = [text.strip() for text in browser.texts("#findings th")]
+    assert [x.split()[0] for x in headings[4:7]] == ["Direction", "Certainty", "Ratio"]
+    assert best["specific"] == "yes"
+    assert any(text.endswith("*") for text in browser.texts("#effects svg text"))
+
+
 def test_without_a_shift_or_a_gradient_there_is_no_caution_or_picture(tmp_path, selection):
-    page = written(tmp_path, synthetic.surveyed(selection, gradients=0))
+    page = written(tmp_path, synthetic.with_community(selection, gradients=0))
     assert "lean on one another" not in page.text
     assert "No gradient was found" in page.text
     assert "gradients" not in page.payload["figures"]
@@ -66,7 +78,7 @@ def test_absolute_effects_name_their_source(tmp_path):
 
 @pytest.mark.parametrize("gradients", [1, 3])
 def test_samples_are_drawn_at_their_places(tmp_path, selection, browser, gradients):
-    result = synthetic.surveyed(selection, ["diet"], gradients)
+    result = synthetic.with_community(selection, ["diet"], gradients)
     places, metadata = result.mppi.community.gradients, synthetic.metadata()
     browser.open(written(tmp_path, result).folder)
     assert {"diet", "meat", "plant"} <= set(browser.texts("#gradients text"))
@@ -80,7 +92,7 @@ def test_samples_are_drawn_at_their_places(tmp_path, selection, browser, gradien
 
 
 def test_a_curve_is_coloured_by_its_column_in_the_metadata(tmp_path):
-    result = synthetic.surveyed(synthetic.selection(formula="spline(age)"), ["spline(age)"])
+    result = synthetic.with_community(synthetic.selection(formula="spline(age)"), ["spline(age)"])
     page = written(tmp_path, result, synthetic.table(result)[::-1], synthetic.metadata())
     (colouring,) = page.payload["data"]["community"]["terms"]
     assert colouring == {"name": "age", "values": list(synthetic.metadata()["age"])}
@@ -88,7 +100,7 @@ def test_a_curve_is_coloured_by_its_column_in_the_metadata(tmp_path):
 
 def test_one_gradient_has_a_lane_for_each_step_in_order(tmp_path, browser):
     result = synthetic.selection(formula="ordered(body-site, tongue, gut, palm)")
-    browser.open(written(tmp_path, synthetic.surveyed(result, gradients=1)).folder)
+    browser.open(written(tmp_path, synthetic.with_community(result, gradients=1)).folder)
     points = pd.DataFrame(browser.marks("#gradients .role-mark.mark-symbol path"))
     points = points.dropna(subset=["value"])
     assert list(points.sort_values("$y")["value"]) == ["tongue"] * 8 + ["gut"] * 8 + ["palm"] * 8

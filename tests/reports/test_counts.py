@@ -171,7 +171,7 @@ def test_the_inputs_of_another_run_are_refused(tmp_path, selection, change, mess
 
 def test_the_action_takes_the_table_and_the_metadata(tmp_path, selection):
     qiime2 = pytest.importorskip("qiime2")
-    result, artifact = synthetic.surveyed(selection, ["diet"]), qiime2.Artifact.import_data
+    result, artifact = synthetic.with_community(selection, ["diet"]), qiime2.Artifact.import_data
     action = qiime2.sdk.PluginManager().plugins["zidm"].actions["plot_associations"]
     action(
         effects=artifact("FeatureData[ZIDMEffect]", result.effects),

@@ -38,7 +38,7 @@ def awkward(tmp_path_factory):
         result = synthetic.selection(
             features=6, converged=False, formula=".", random_effects=("{% odd %}<s>",)
         )
-    result = synthetic.surveyed(result, ["odd.a[0] <p>"])
+    result = synthetic.with_community(result, ["odd.a[0] <p>"])
     folder, taxonomy = tmp_path_factory.mktemp("awkward"), pd.Series({"{{ 7 * 191 }}": LINEAGE})
     write_associations(
         folder / "associations",

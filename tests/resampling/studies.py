@@ -57,7 +57,7 @@ def replicate(kind, number, mppi, *, term="x", outcome=(), levels=ALL_LEVELS, **
         for level in levels
         for chance in [0.0 if level == "presence" else float(given)]
     ]
-    table = pd.DataFrame(rows, columns=MPPI_COLUMNS)
+    table = pd.DataFrame(rows, columns=MPPI_COLUMNS[:7])
     if number and kind == "bootstrap":
         table = table[table["selected"]]
     facts = {"study": "one", "method": "Drawn.", "samples": 9, "fitted": True, "converged": True}

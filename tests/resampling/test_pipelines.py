@@ -10,7 +10,6 @@ from tests.storage.results import assert_same
 
 qiime2 = pytest.importorskip("qiime2")
 
-pytestmark = pytest.mark.usefixtures("brief_survey")
 
 ASKED = {"formula": "arm + diet", "forced_terms": ["age"], "random_seed": 2, **SHORT}
 OWN = {

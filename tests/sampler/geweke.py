@@ -23,7 +23,7 @@ def new_chain(model, priors, state):
 
 
 def blind_tuning(generator, model, priors, log_auxiliary):
-    """For the model's counts. Every rate is uneven, and the tilt is far from any gradient."""
+    """For the model's counts. Every rate is uneven."""
     others = joint.draw_parameters(generator, model, priors, COMPONENTS - 1)
     others.log_auxiliary[:] = log_auxiliary
     chains = [new_chain(model, priors, joint.replicate(others, k)) for k in range(COMPONENTS - 1)]
@@ -41,7 +41,6 @@ def blind_tuning(generator, model, priors, log_auxiliary):
     tuning.groups[:] *= generator.uniform(0, 12, tuning.groups.shape)
     tuning.effort[::2] = 2
     tuning.shear_chance[:] = np.arange(model.features) % 2 * 0.3
-    tuning.tilt[:] = generator.normal(0, 0.7, model.samples)
     return tuning
 
 
@@ -69,7 +68,7 @@ def included_terms(model, state):
 def cell_fits(model, priors, state, counts):
     log_shape, logit, log_rate = joint.predictors(model, priors, state)
     size = state.log_auxiliary[:, None] - log_rate
-    return joint.log_probability(counts, log_shape, logit, size).clip(-20)
+    return joint.log_probability(counts, log_shape, logit, size, priors.family).clip(-20)
 
 
 def feature_statistics(model, priors, state, counts):
@@ -108,22 +107,16 @@ def table_statistics(model, priors, state, counts):
     """By name: replicate × statistic."""
     found = feature_statistics(model, priors, state, counts)
     found = {name: values.mean(axis=1) for name, values in found.items()}
-    reference, mean_excess = priors.reference, found["coefficient"]
+    mean_excess = found["coefficient"]
     log_shape, _, log_rate = joint.predictors(model, priors, state)
     gap = np.log(counts.sum(axis=1)) - np.logaddexp.reduce(log_shape - log_rate, axis=1)
     gap = np.tanh((state.log_auxiliary - gap) / 2)
-    strain = (state.log_auxiliary - reference.centre) @ reference.pins
-    error = state.trend_error @ np.linalg.cholesky(reference.loose_precision)
     return found | {
         "mean coefficient squared": mean_excess**2,
         "log u": np.tanh(state.log_auxiliary / 3),
         "log u given the rest": np.c_[gap, gap.mean(axis=1)],
         "log u given the rest, squared": np.c_[gap**2, (gap**2).mean(axis=1)],
-        "strain": strain,
-        "strain squared": strain**2,
-        "trend error": error,
-        "trend error squared": error**2,
-        "trend error by the slopes": error * mean_excess[:, reference.loose_columns],
+        "fit of the sample": cell_fits(model, priors, state, counts).sum(axis=1),
     }
 
 
@@ -152,12 +145,12 @@ class PackedFeatures:
     Partners get uneven chances, so that a jump is seldom as likely to be picked as its reverse.
     """
 
-    def __init__(self, features, samples=9, **options):
+    def __init__(self, features, samples=9, family="scale", **options):
         generator = np.random.default_rng(2)
         self.model = model = joint.small_model(samples, features, **options)
         chances = (model.layout.partners > 0) * generator.lognormal(size=(model.terms,) * 2)
         model.layout.partners[:] = 0.9 * chances / chances.sum(axis=1, keepdims=True)
-        self.priors = priors = joint.uneven_priors(model, pinned=True, loose=True)
+        self.priors = priors = joint.uneven_priors(model, family)
         self.start = joint.draw_parameters(generator, model, priors, 1)
         self.start.log_auxiliary[:] = generator.normal(1, 1, samples)
         self.counts = joint.draw_counts_given_u(generator, model, priors, self.start)
@@ -177,10 +170,10 @@ class PackedFeatures:
 class Tables:
     """Replicates of a small table, with its u."""
 
-    def __init__(self, replicates, samples=6, features=4, pinned=False, loose=False, **options):
+    def __init__(self, replicates, samples=6, features=4, family="scale", **options):
         generator, depth = np.random.default_rng(3), 12
         self.model = model = joint.small_model(samples, features, **options)
-        self.priors = priors = joint.uneven_priors(model, pinned, loose)
+        self.priors = priors = joint.uneven_priors(model, family)
         self.start, self.counts = joint.draw_tables(generator, model, priors, depth, replicates)
         other, counts = joint.draw_tables(generator, model, priors, depth, 1)
         model.counts[:, :samples] = counts[0]

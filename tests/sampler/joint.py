@@ -5,11 +5,12 @@ has a leading axis of replicates, and counts are replicate × feature × sample.
 """
 
 import numpy as np
-from scipy.special import expit, gammaln, log_expit
+from scipy.special import expit, gammaln, log_expit, logsumexp
 
 from q2_zidm.design.types import Contrast, Covariates, Design, Grouping, Study, Term
+from q2_zidm.family import Family
 from q2_zidm.sampler.model import build_model
-from q2_zidm.sampler.priors import Priors, Reference, free_reference
+from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State
 
 # Each level's terms, as (name, columns, forced). The levels share some, in another order.
@@ -21,6 +22,8 @@ TERMS = (
 BETWEEN_SUBJECTS = ("f", "b")
 # The model's likelihood is flat above this log γ, which the paper's priors can reach.
 MOST_LOG_SHAPE = 30
+# Blooms are far commoner than in any fit, so that a fault in them shows.
+FAMILIES = {"paper": Family(), "scale": Family(0.0, 1.0, 0.05), "between": Family(0.4, 0.6, 0.02)}
 
 
 def small_model(samples, features, *, rate=True, inflated=True, gradients=0, groups=False):
@@ -58,34 +61,20 @@ def small_model(samples, features, *, rate=True, inflated=True, gradients=0, gro
     return build_model(study, inflated, rate, generator.normal(size=(samples, gradients)))
 
 
-def uneven_priors(model, pinned=False, loose=False):
-    """Priors that differ by feature, column and grouping, so that any mix-up shows.
-
-    `pinned` holds log u along the intercept and the first term, and adds a trend. `loose` gives
-    the trend an error along a forced column and two candidates' columns, as loads do.
-    """
-    generator = np.random.default_rng(1)
-    columns, level = len(model.layout.columns), model.levels[0]
-    mean = generator.normal(0, 0.3, (model.features, columns))
+def uneven_priors(model, family="scale"):
+    """Priors that differ by feature, column, grouping and sample, so that any mix-up shows."""
+    generator, has_family = np.random.default_rng(1), model.dispersion is not None
+    mean = generator.normal(0, 0.3, (model.features, len(model.layout.columns)))
     mean[:, [level.intercept for level in model.levels]] += 0.7
     shape = (2, len(model.design.groupings))
-    reference = free_reference(model.samples)
-    if pinned:
-        values = np.column_stack([np.ones(model.samples), model.design.abundance.matrix[:, 0]])
-        reference = Reference(
-            pins=values * 1.5 / np.sqrt(model.samples),
-            centre=generator.normal(0.5, 0.3, model.samples),
-            trend=generator.normal(0, 0.4, model.samples),
-            loose_columns=np.r_[level.forced, level.candidates][: 3 * loose],
-            loose_precision=(8 * np.eye(3) + 3)[: 3 * loose, : 3 * loose].copy(),
-        )
     return Priors(
         mean=mean,
-        precision=generator.uniform(1.5, 5, columns),
+        precision=generator.uniform(1.5, 5, mean.shape),
         log_odds=generator.normal(-0.3, 0.8, (model.features, model.terms)),
         group_mean=generator.uniform(-1.2, -0.4, shape),
         group_precision=generator.uniform(3, 6, shape),
-        reference=reference,
+        family=FAMILIES[family if has_family else "paper"],
+        evenness=generator.normal(0, 0.4 * has_family, model.samples),
     )
 
 
@@ -100,9 +89,7 @@ def draw_parameters(generator, model, priors, replicates):
     scale = generator.lognormal(priors.group_mean, priors.group_precision**-0.5, shape)
     effects = generator.normal(0, scale_by_group(model, scale))
     effects[:, :, len(model.levels) :] = 0
-    root = np.linalg.cholesky(np.linalg.inv(priors.reference.loose_precision))
-    error = generator.normal(size=(replicates, len(root))) @ root.T
-    return State(coefficients, effects, scale, np.zeros((replicates, model.samples)), error)
+    return State(coefficients, effects, scale, np.zeros((replicates, model.samples)))
 
 
 def scale_by_group(model, scale):
@@ -119,54 +106,73 @@ def predictors(model, priors, state):
             effects = state.group_effects[..., k, start + grouping.codes]
             value += effects if grouping.values is None else effects * grouping.values
             start += len(grouping.labels)
-        found.append(value)
-    reference = priors.reference
-    error = state.trend_error @ model.column_values(reference.loose_columns).T
-    log_shape = found[0] + (reference.trend + error)[:, None]
-    gradients = model.column_values(model.gradients).T
-    log_shape += coefficients[..., model.gradients] @ gradients
+        found.append(
+            value + coefficients[..., place.loadings] @ model.column_values(place.loadings).T
+        )
+    share = priors.family.shape_share
+    dispersion = 0.0 if model.dispersion is None else coefficients[..., [model.dispersion]]
+    log_shape = share * found[0] + dispersion + priors.evenness
     logit = found[1] if len(found) > 1 else np.full_like(log_shape, np.inf)
-    log_rate = 0.0 if model.rate is None else coefficients[..., [model.rate]]
-    log_rate = log_rate + coefficients[..., model.rate_gradients] @ gradients
-    return np.minimum(log_shape, MOST_LOG_SHAPE), logit, log_rate
+    return np.minimum(log_shape, MOST_LOG_SHAPE), logit, dispersion - (1 - share) * found[0]
 
 
-def log_probability(counts, log_shape, logit, size):
-    """Of the zero-inflated negative binomial, whose mean if present is exp(log_shape + size)."""
+def components(family, log_shape):
+    """The weights of the gammas in the mixture, and each one's shape and change of log scale."""
     shape = np.exp(log_shape)
-    value = gammaln(counts + shape) - gammaln(shape) - gammaln(counts + 1)
-    value += counts * log_expit(size) + shape * log_expit(-size) + log_expit(logit)
+    step = family.tail * np.sqrt(3 * ((shape + 0.7) ** -2 + 1 / (shape + 0.5)))
+    weights = np.r_[np.array([1, 4, 1]) / 6 * (1 - family.bloom), family.bloom]
+    return (
+        weights,
+        np.array([shape, shape, shape, shape**0]),
+        np.array([-step, 0 * step, step, log_shape + 6]),
+    )
+
+
+def log_probability(counts, log_shape, logit, size, family=FAMILIES["paper"]):
+    """Of the zero-inflated mixture of negative binomials."""
+    counts, log_shape, logit, size = np.broadcast_arrays(counts, log_shape, logit, size)
+    weights, shapes, steps = components(family, log_shape)
+    values = gammaln(counts + shapes) - gammaln(shapes) - gammaln(counts + 1)
+    values += counts * log_expit(size + steps) + shapes * log_expit(-size - steps)
+    kept = np.moveaxis(values[weights > 0], 0, -1)
+    value = logsumexp(kept + np.log(weights[weights > 0]), axis=-1) + log_expit(logit)
     return np.where(counts > 0, value, np.logaddexp(value, log_expit(-logit)))
+
+
+def draw_log_amounts(generator, model, priors, state):
+    """log c, which is −∞ where the feature is absent."""
+    log_shape, logit, log_rate = predictors(model, priors, state)
+    weights, shapes, steps = components(priors.family, log_shape)
+    chosen = generator.choice(len(weights), log_shape.shape, p=weights)
+    shape, step = np.choose(chosen, shapes), np.choose(chosen, steps)
+    # In logs, since a gamma variate with a small shape underflows.
+    log_amount = (
+        np.log(generator.gamma(shape + 1)) - generator.exponential(size=shape.shape) / shape
+    )
+    return np.where(
+        generator.random(logit.shape) < expit(logit), log_amount + step - log_rate, -np.inf
+    )
 
 
 def draw_counts_given_u(generator, model, priors, state):
     """Given u the features are independent, so each is a replicate of its own."""
-    log_shape, logit, log_rate = predictors(model, priors, state)
-    means = generator.gamma(np.exp(log_shape)) * np.exp(state.log_auxiliary[:, None] - log_rate)
-    return generator.poisson(means * (generator.random(means.shape) < expit(logit)))
+    log_amount = draw_log_amounts(generator, model, priors, state)
+    return generator.poisson(np.exp(log_amount + state.log_auxiliary[:, None]))
 
 
 def draw_tables(generator, model, priors, depth, replicates):
-    """States and counts, as in the paper: gamma amounts, multinomial reads, and u given both.
+    """States and counts, as in the paper: amounts, multinomial reads, and u given both.
 
-    A draw is kept if every sample has a feature present, and then by the chance that the pins give
-    its u. Neither changes the posterior but for the factor of the pins.
+    A draw is kept if every sample has a feature present, which does not change the posterior.
     """
-    batches, reference = [], priors.reference
+    batches = []
     while sum(len(batch[0]) for batch in batches) < replicates:
         state = draw_parameters(generator, model, priors, replicates)
-        log_shape, logit, log_rate = predictors(model, priors, state)
-        shape, present = np.exp(log_shape), generator.random(logit.shape) < expit(logit)
-        # In logs, since a gamma variate with a small shape underflows.
-        log_amount = np.log(generator.gamma(shape + 1)) - log_rate
-        log_amount -= generator.exponential(size=shape.shape) / shape
-        log_amount[~present] = -np.inf
-        kept = present.any(axis=1).all(axis=1)
+        log_amount = draw_log_amounts(generator, model, priors, state)
+        kept = np.isfinite(log_amount).any(axis=1).all(axis=1)
         log_amount[~kept] = 0
         log_total = np.logaddexp.reduce(log_amount, axis=1)
         state.log_auxiliary[:] = np.log(generator.gamma(depth, size=log_total.shape)) - log_total
-        strain = (state.log_auxiliary - reference.centre) @ reference.pins
-        kept &= generator.exponential(size=replicates) > 0.5 * (strain**2).sum(axis=1)
         shares = np.exp(log_amount - log_total[:, None])[kept].swapaxes(1, 2)
         counts = generator.multinomial(depth, shares / shares.sum(axis=2, keepdims=True))
         batches.append((counts.swapaxes(1, 2), *(values[kept] for values in state)))
@@ -179,7 +185,7 @@ def replicate(state, index):
     return State(*(values[index] for values in state))
 
 
-def states_in(model, priors, draws):
+def states_in(model, draws):
     """The states that `Draws` hold, with the chains end to end. All must have group effects."""
     coefficients = np.zeros((*draws.log_rate.shape, len(model.layout.columns)))
     levels = [draws.abundance, draws.presence or draws.abundance]
@@ -188,14 +194,12 @@ def states_in(model, priors, draws):
         coefficients[..., place.forced] = level.forced
         slopes = coefficients[..., place.candidates]
         slopes[:] = level.selected.toarray().reshape(slopes.shape)
-    if model.rate is not None:
-        coefficients[..., model.rate] = draws.log_rate
-    if draws.gradients is not None:
-        coefficients[..., model.gradients] = draws.gradients.loadings
-        coefficients[..., model.rate_gradients] = draws.gradients.rate_loadings
+        coefficients[..., place.loadings] = level.loadings
+    if model.dispersion is not None:
+        log_shape = draws.abundance.intercept
+        coefficients[..., model.levels[0].intercept] = log_mean = log_shape - draws.log_rate
+        coefficients[..., model.dispersion] = log_shape - draws.family.shape_share * log_mean
     scale = np.stack([level.group_scale for level in levels], axis=2).transpose(0, 1, 4, 2, 3)
     effects = scale if draws.group_effects is None else draws.group_effects.values
-    to_error = np.linalg.pinv(model.column_values(priors.reference.loose_columns))
-    error = (draws.abundance.offset - priors.reference.trend) @ to_error.T
-    parts = coefficients, effects, scale, draws.log_auxiliary, error
+    parts = coefficients, effects, scale, draws.log_auxiliary
     return State(*(np.concatenate(part).astype(float) for part in parts))

@@ -11,6 +11,7 @@ from polyagamma import random_polyagamma
 
 from q2_zidm import api
 from q2_zidm.design.build import build_study
+from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler import chains, crew
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.moves import polya_gamma
@@ -19,7 +20,6 @@ from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import windows
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
-from q2_zidm.survey.steps import survey
 
 NONE = np.zeros(0, int)
 
@@ -35,7 +35,7 @@ def prepare(sizes, **parameters):
 def small():
     """A function that samples a small table, with a `review` and changes to the settings."""
     study, usual = prepare({"samples": 12, "features": 6}, model="original", chains=2)
-    target = survey(study, usual).target
+    target = fit_priors(study, usual).target
 
     def run(review=None, plan=(), **changes):
         settings = dataclasses.replace(usual, **changes)
@@ -186,7 +186,7 @@ def test_inclusion_is_close_to_the_share_of_draws_with_the_term_in(small):
 )
 def test_the_plan_bounds_the_memory_without_overstating_it(sizes, options):
     def run(study, settings):
-        sample(survey(study, settings).target, make_plan(study, settings), settings)
+        sample(fit_priors(study, settings).target, make_plan(study, settings), settings)
 
     run(*prepare({"samples": 12, "features": 6}, warmup=1, draws=1))  # Loading code is not counted.
     study, settings = prepare(sizes, chains=2, warmup=10, draws=100, **options)

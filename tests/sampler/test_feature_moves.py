@@ -13,7 +13,7 @@ REPLICATES = 12_000
 CASES = {
     "original": {"rate": False},
     "adaptive": {"gradients": 2},
-    "no zero inflation": {"inflated": False},
+    "no zero inflation": {"inflated": False, "family": "between"},
     "random effects": {"groups": True, "samples": 12},
     "random effects and no zero inflation": {"groups": True, "inflated": False, "rate": False},
 }
@@ -21,6 +21,8 @@ FAULTS = {
     "precision": lambda values: 1.2 * values,
     "log_odds": lambda values: values + 0.2,
     "mean": lambda values: values[::-1].copy(),
+    "family": lambda family: family._replace(tail=0.8 * family.tail),
+    "evenness": lambda values: 0.5 * values,
     "group_mean": lambda values: values + 0.1,
     "group_precision": lambda values: 1.3 * values,
 }
@@ -69,7 +71,9 @@ def lone(move, times, case, fault):
         (polya_gamma, "random effects", "mean"),
         (visits, "original", "log_odds"),
         (visits, "adaptive", "mean"),
+        (visits, "adaptive", "family"),
         (visits, "no zero inflation", "precision"),
+        (visits, "no zero inflation", "evenness"),
         (visits, "random effects", "group_mean"),
         (visits, "random effects and no zero inflation", "group_precision"),
     ],
@@ -127,6 +131,16 @@ def test_the_tallies_are_unbiased(case):
     for name in ("inclusion", "either"):
         assert not beyond_limit(right[name])
         assert beyond_limit(faulty[name])
+
+
+def test_newton_steps_average_nothing_and_steady_a_mean():
+    features = packed("adaptive")
+    chain = features.run(lambda chain, tuning: chain.visit(tuning, chain.state, 1))[0]
+    once, forced = chain.tally.visits == 1, features.model.layout.forced
+    drawn, _, steps = chain.tally.moments[once, :, :forced].swapaxes(0, 1)
+    assert np.abs(steps.mean(axis=0) / steps.std(axis=0) * once.sum() ** 0.5).max() < geweke.LIMIT
+    truth = features.start.coefficients[0, once, :forced]
+    assert np.mean((drawn + steps - truth) ** 2) < 0.9 * np.mean((drawn - truth) ** 2)
 
 
 def test_the_tally_is_steadier_than_the_indicator():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from q2_zidm import fit_zidm
-from tests.survey.studies import described, sequenced
+from tests.empirical.studies import described, sequenced
 
 pytestmark = pytest.mark.slow
 

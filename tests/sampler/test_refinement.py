@@ -14,10 +14,10 @@ OWN = np.arange(FEATURES) % DRAWS, np.arange(FEATURES)
 
 
 def refined(groups, wrong_u=False):
-    """The draws differ in u and in the trend. Each feature's counts come from one of them."""
+    """The draws differ in u. Each feature's counts come from one of them."""
     generator = np.random.default_rng(4)
     model = joint.small_model(9, FEATURES, gradients=1, groups=groups)
-    priors = joint.uneven_priors(model, pinned=True, loose=True)
+    priors = joint.uneven_priors(model)
     start = joint.draw_parameters(generator, model, priors, DRAWS)
     start.log_auxiliary[:] = generator.normal(1, 0.5, start.log_auxiliary.shape)
     counts = joint.draw_counts_given_u(generator, model, priors, start)
@@ -28,14 +28,14 @@ def refined(groups, wrong_u=False):
         chain.state = joint.replicate(start, draw)
         record.keep(0)
     chain.tally.visits[:] = 1
-    before = joint.states_in(model, priors, record.draws(0, 1, {}))
+    before = joint.states_in(model, record.draws(0, 1))
     for kept, given in zip(before, start, strict=True):
         np.testing.assert_allclose(kept, given, rtol=1e-3, atol=1e-6)
 
     if wrong_u:
         record.log_auxiliary[:] = record.log_auxiliary[:, :1]
     refine(record, 0, CHOSEN, VISITS, geweke.blind_tuning(generator, model, priors, 1.0))
-    after = joint.states_in(model, priors, record.draws(0, 1, {}))
+    after = joint.states_in(model, record.draws(0, 1))
     after = after._replace(log_auxiliary=before.log_auxiliary) if wrong_u else after
     statistics = (geweke.feature_statistics(model, priors, s, counts) for s in (before, after))
     scores = geweke.z_scores(*({k: v[OWN] for k, v in found.items()} for found in statistics))

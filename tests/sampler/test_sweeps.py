@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from q2_zidm.family import Family
 from q2_zidm.sampler import sweep
 from q2_zidm.sampler.moves import auxiliary
 from q2_zidm.sampler.moves.translation import translate
@@ -14,10 +15,9 @@ from tests.sampler.geweke import beyond_limit
 REPLICATES = 1000
 CASES = {
     "original": {"rate": False},
-    "original with loads": {"rate": False, "pinned": True, "loose": True},
-    "adaptive": {"pinned": True, "gradients": 1},
-    "adaptive with loads and no zero inflation": {"pinned": True, "loose": True, "inflated": False},
-    "adaptive with random effects": {"pinned": True, "groups": True, "samples": 9},
+    "adaptive": {"gradients": 1},
+    "adaptive, partly on the shape and not inflated": {"family": "between", "inflated": False},
+    "adaptive with random effects": {"groups": True, "samples": 9},
 }
 
 
@@ -26,18 +26,11 @@ def tables(case):
     return geweke.Tables(REPLICATES, **CASES[case])
 
 
-def changed_reference(case, name, factor):
-    reference = tables(case).priors.reference
-    return {"reference": reference._replace(**{name: factor * getattr(reference, name)})}
-
-
 def auxiliary_steps(chain, tuning):
-    sums_at, reference = functools.partial(chain.visit, tuning), chain.priors.reference
+    sums_at = functools.partial(chain.visit, tuning)
     sums = sums_at(chain.state)
     for _ in range(4):
-        auxiliary.update_auxiliary(
-            chain.state, reference, tuning.tilt, sums, sums_at, chain.generator
-        )
+        auxiliary.update_auxiliary(chain.state, sums, sums_at, chain.generator)
     np.testing.assert_array_equal(sums, sums_at(chain.state))
 
 
@@ -63,14 +56,13 @@ def sweeps(chain, tuning):
         chain.sweep(tuning)
 
 
-def test_the_auxiliary_step_with_pins_and_a_tilt():
+def test_the_auxiliary_step_keeps_the_posterior_and_no_other():
     assert not beyond_limit(tables("adaptive").run(auxiliary_steps))
-    fault = changed_reference("adaptive", "pins", 0.6)
-    assert beyond_limit(tables("adaptive").run(auxiliary_steps, **fault))
+    assert beyond_limit(tables("adaptive").run(auxiliary_steps, family=Family(0.0, 0.5, 0.05)))
 
 
 @pytest.mark.slow
-def test_the_auxiliary_step_without_pins_needs_its_proposal_density(monkeypatch):
+def test_the_auxiliary_step_needs_its_proposal_density(monkeypatch):
     assert not beyond_limit(tables("original").run(auxiliary_steps))
     proposal, calls = auxiliary._proposal, []
 
@@ -84,19 +76,11 @@ def test_the_auxiliary_step_without_pins_needs_its_proposal_density(monkeypatch)
 
 @pytest.mark.slow
 def test_translation_against_u():
-    case = "original with loads"
+    case = "original"
     level = tables(case).model.levels[0]
-    move = translations([level.intercept, level.candidates.stop - 1] * 3)
+    move = translations([level.intercept, level.forced.start] * 3)
     assert not beyond_limit(tables(case).run(move))
     assert beyond_limit(tables(case).run(move, mean=tables(case).priors.mean + 0.15))
-
-
-@pytest.mark.slow
-def test_translation_against_the_trend():
-    case = "original with loads"
-    move = translations([*tables(case).priors.reference.loose_columns] * 2)
-    assert not beyond_limit(tables(case).run(move))
-    assert beyond_limit(tables(case).run(move, **changed_reference(case, "loose_precision", 0.4)))
 
 
 @pytest.mark.slow
@@ -109,7 +93,7 @@ def test_a_feature_that_moves_with_u_keeps_the_posterior_and_no_other(case, monk
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("loads" in case)) for case in CASES]
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("partly" in case)) for case in CASES]
 )
 def test_sweeps_keep_the_posterior(case):
     scores = tables(case).run(sweeps)

@@ -1,4 +1,4 @@
-"""What the survey found, from the design to the files."""
+"""The gradients and the shifts, from the design to the files."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ import pytest
 from q2_zidm.design.build import build_study
 from q2_zidm.settings import Settings
 from q2_zidm.storage.errors import FormatError
-from q2_zidm.summaries.community import describe_community
+from q2_zidm.summaries.community import term_values
 from tests import synthetic
 from tests.storage.results import load, store
 
@@ -21,9 +21,7 @@ def test_values_are_the_users_own():
         presence_formula="diet + dose",
         reference_levels="body-site::tongue",
     )
-    values = describe_community(
-        build_study(table, metadata, settings).design, {}, np.empty((24, 0))
-    ).values
+    values = term_values(build_study(table, metadata, settings).design)
     np.testing.assert_allclose(values.pop("log(age)"), np.log(metadata["age"]))
     expected = metadata[["body-site", "age", "diet", "dose"]]
     pd.testing.assert_frame_equal(values, expected, check_exact=True, check_like=True)
@@ -31,11 +29,11 @@ def test_values_are_the_users_own():
 
 @pytest.fixture
 def folder(tmp_path):
-    return store("mppi", synthetic.surveyed(synthetic.selection(), ["age"]), tmp_path)
+    return store("mppi", synthetic.with_community(synthetic.selection(), ["age"]), tmp_path)
 
 
 def test_the_table_has_a_row_for_each_candidate(folder):
-    expected = "term\tprob-shift\nbody-site\t0.04\nage\t0.97\ndiet\t0.04\n"
+    expected = "term\tprob-shift\tcommunity-share\nbody-site\t0.04\t0.02\nage\t0.97\t0.485\ndiet\t0.04\t0.02\n"
     assert (folder / "community.tsv").read_text() == expected
 
 

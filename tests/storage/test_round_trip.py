@@ -39,7 +39,7 @@ def with_loads_and_slopes():
 
 
 def with_awkward_terms():
-    result = synthetic.surveyed(selection_with_ids(AWKWARD_IDS + HOSTILE_IDS))
+    result = synthetic.with_community(selection_with_ids(AWKWARD_IDS + HOSTILE_IDS))
     values = result.mppi.community.values
     values.columns = ["sample-id", 'a\t"b"', "007"]
     values["007"] = ["1", "2.0"] * 12
@@ -47,11 +47,11 @@ def with_awkward_terms():
 
 
 RESULTS = {
-    "a survey": lambda: synthetic.surveyed(synthetic.selection(), ["diet"]),
-    "a survey without gradients or values": lambda: synthetic.surveyed(
+    "a community": lambda: synthetic.with_community(synthetic.selection(), ["diet"]),
+    "a community without gradients or values": lambda: synthetic.with_community(
         synthetic.selection(formula="age:diet"), gradients=0
     ),
-    "a survey with awkward terms": with_awkward_terms,
+    "a community with awkward terms": with_awkward_terms,
     "loads and slopes": with_loads_and_slopes,
     "awkward IDs": lambda: selection_with_ids(AWKWARD_IDS + HOSTILE_IDS),
     "forced terms and groups": lambda: synthetic.selection(

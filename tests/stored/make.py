@@ -42,7 +42,7 @@ def artifacts():
 
 
 def course_artifacts():
-    """A selection with a survey, loads, a random slope and a spline."""
+    """A selection with gradients, loads, a random slope and a spline."""
     table, covariates, _ = actions.simulate(
         num_samples=24, num_features=16, num_covariates=2, groups=6, zero_inflation=False
     )

@@ -32,6 +32,9 @@ VIEWS = {
     "course_effects": q2_zidm.Effects,
     "course_abundances": q2_zidm.Abundances,
     "course_posterior": q2_zidm.Posterior,
+    **{f"version{k}_mppi": q2_zidm.Inclusion for k in (1, 2)},
+    **{f"version{k}_{x}": q2_zidm.Effects for k in (1, 2) for x in ("effects", "contrast")},
+    **{f"version{k}_posterior": q2_zidm.Posterior for k in (1, 2)},
 }
 
 
@@ -43,7 +46,7 @@ def stored():
 def content(path):
     """What a file holds, as nested dictionaries, read without any code of ours."""
     if path.suffix == ".json":
-        return json.loads(path.read_bytes())
+        return {k: v for k, v in json.loads(path.read_bytes()).items() if k != "format_version"}
     if path.suffix == ".tsv":
         with path.open(encoding="utf-8", newline="") as lines:
             columns = zip(*csv.reader(lines, delimiter="\t"), strict=True)
@@ -95,7 +98,27 @@ def test_a_stored_posterior_gives_its_stored_effects(stored):
     )
 
 
-def test_a_stored_course_has_its_survey_loads_slope_and_curve(stored):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_posterior_gives_its_stored_contrasts(stored, version):
+    posterior = stored[f"version{version}_posterior"].view(q2_zidm.Posterior)
+    expected = stored[f"version{version}_contrast"].view(pd.DataFrame)
+    found = q2_zidm.contrast(posterior, "site").table
+    numbers = ["mean", "lower", "upper", "prob-positive", *["certainty"] * (version > 1)]
+    np.testing.assert_allclose(found[numbers], expected[numbers], atol=1e-4)
+    assert (posterior.draws.abundance.shared is None) == (version == 1)
+
+
+def test_older_tables_gain_the_columns_that_can_be_derived(stored):
+    mppi, effects = (stored[name].view(pd.DataFrame) for name in ("mppi", "effects"))
+    assert mppi[["certainty", "specific"]].isna().all(axis=None)
+    forced = effects["term"] == "x2"
+    np.testing.assert_allclose(
+        effects["certainty"][forced], abs(2 * effects["prob-positive"][forced] - 1)
+    )
+    assert (effects["q-value"].notna() == forced).all()
+
+
+def test_a_stored_course_has_its_community_loads_slope_and_curve(stored):
     mppi = stored["course_mppi"].view(q2_zidm.Inclusion)
     terms = ["arm", "x1", "spline(month)"]
     assert sorted(mppi.community.table["term"]) == sorted(terms)
@@ -144,10 +167,16 @@ def test_a_new_posterior_has_the_variables_of_a_stored_one(stored, model, tmp_pa
         ("plot_associations", ["course_effects", "course_mppi"], "changes in absolute amount"),
         ("plot_abundances", ["course_abundances"], "amounts.tsv"),
         ("diagnose", ["course_posterior"], "month|group"),
+        (
+            "plot_associations",
+            ["version1_effects", "version1_mppi"],
+            "marginal posterior probability",
+        ),
+        ("plot_associations", ["version2_effects", "version2_mppi"], "The certainty"),
     ],
 )
 def test_stored_artifacts_make_their_reports(stored, action, inputs, words, tmp_path):
     run = qiime2.sdk.PluginManager().plugins["zidm"].actions[action]
-    given = {name.removeprefix("course_"): stored[name] for name in inputs}
+    given = {name.split("_")[-1]: stored[name] for name in inputs}
     run(**given).visualization.export_data(str(tmp_path))
     assert words in (tmp_path / "index.html").read_text()

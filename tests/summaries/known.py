@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from q2_zidm.design.types import Covariates, Design, Study
-from q2_zidm.draws import Draws, Gradients, LevelDraws
+from q2_zidm.draws import Draws, LevelDraws
+from q2_zidm.family import Family
 
 
 def constant_run(counts, log_shape, logit, log_rate=0.0, log_auxiliary=0.0, draws=1000):
@@ -27,6 +28,7 @@ def constant_run(counts, log_shape, logit, log_rate=0.0, log_auxiliary=0.0, draw
             selected=sparse.csr_matrix((draws, 0), dtype=np.float32),
             inclusion=np.zeros((1, features, 0), np.float32),
             group_scale=repeated(0, 0, features),
+            loadings=repeated(0, features, 0),
         )
 
     return Study(counts, Design(*ids, nothing, nothing)), Draws(
@@ -38,15 +40,26 @@ def constant_run(counts, log_shape, logit, log_rate=0.0, log_auxiliary=0.0, draw
         scalars={},
         warmup=0,
         thin=1,
+        gradients=np.zeros((samples, 0), np.float32),
     )
+
+
+def with_family(run, family):
+    study, draws = run
+    scalars = {name: np.full((1, 1), value) for name, value in family._asdict().items()}
+    return study, replace(draws, scalars=scalars)
 
 
 def with_rate_gradient(run, places, loadings):
     """The same run, with one gradient that moves log r and leaves log γ."""
-    study, draws = run
+    study, draws = with_family(run, Family(shape_share=0.0))
     loadings = np.broadcast_to(loadings, draws.log_rate.shape)[..., None].astype(np.float32)
-    gradients = Gradients(np.float32(places)[:, None], np.zeros_like(loadings), loadings)
-    return study, replace(draws, gradients=gradients)
+    return study, replace(
+        draws,
+        gradients=np.float32(places)[:, None],
+        abundance=replace(draws.abundance, loadings=-loadings),
+        presence=draws.presence and replace(draws.presence, loadings=0 * loadings),
+    )
 
 
 def slopes_of(level):

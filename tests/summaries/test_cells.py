@@ -5,7 +5,8 @@ from scipy.special import expit
 
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.cells import cell_summaries
-from tests.summaries.known import constant_run, with_rate_gradient
+from tests.sampler.joint import FAMILIES, components
+from tests.summaries.known import constant_run, with_family, with_rate_gradient
 
 
 def cells_of(*arguments, **keywords):
@@ -36,17 +37,23 @@ def test_the_chance_of_a_structural_zero_is_exact():
     np.testing.assert_allclose(cells["zero-inflation"][0], 1 - theta, rtol=1e-5)
 
 
-def test_summaries_are_those_of_the_compositions_that_gave_these_counts():
+@pytest.mark.parametrize("family", ["paper", "scale"])
+def test_summaries_are_those_of_the_compositions_that_gave_these_counts(family):
     """Simulate from the model, and keep the runs that gave the observed counts: exact draws."""
     rng = np.random.default_rng(0)
     shape, logit, rate = np.array([2, 0.5, 0.6]), np.array([30, 1, 0.5]), np.array([1, 0.2, 4])
-    present = rng.random((600_000, 3)) < expit(logit)
-    weights = present * rng.gamma(shape, 1 / rate, present.shape)
+    present = rng.random((1_200_000, 3)) < expit(logit)
+    chances, shapes, steps = components(FAMILIES[family], np.log(shape))
+    chosen = rng.choice(4, present.shape, p=chances)
+    weights = present * rng.gamma(
+        np.choose(chosen, shapes), np.exp(np.choose(chosen, steps)) / rate
+    )
     shares = weights / weights.sum(axis=1, keepdims=True)
     kept = (rng.multinomial(3, shares) == [2, 1, 0]).all(axis=1)
     u = rng.gamma(3, 1 / weights[kept].sum(axis=1))[:50_000].reshape(1000, 50)
 
-    cells = cells_of([[2, 1, 0]] * 50, np.log(shape), logit, np.log(rate), np.log(u))
+    run = constant_run([[2, 1, 0]] * 50, np.log(shape), logit, np.log(rate), np.log(u))
+    cells = cell_summaries(*with_family(run, FAMILIES[family]), Settings())
     found = {name: values.mean(axis=0) for name, values in cells.items()}
     lower, upper = np.quantile(shares[kept], [0.025, 0.975], axis=0)
     np.testing.assert_allclose(found["mean"], shares[kept].mean(axis=0), rtol=0.02)

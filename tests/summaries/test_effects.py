@@ -6,7 +6,7 @@ from scipy.special import expit, polygamma, softmax
 from q2_zidm.api import contrast
 from q2_zidm.design.types import LEVELS
 from q2_zidm.results import EFFECT_COLUMNS, POPULATION_COLUMNS
-from q2_zidm.summaries import effects
+from q2_zidm.summaries import effects, whole
 from q2_zidm.summaries.convergence import FEWEST_INCLUDED, describe
 from tests import synthetic
 from tests.summaries.known import slopes_of
@@ -38,13 +38,15 @@ def test_each_effect_is_its_contrast_given_inclusion(result):
             ends = np.quantile(included, [0.025, 0.975], method="weibull")
             mixing = describe(values[None], zero_is_out=True)[0, 4:6]
             expected = [included.mean(), *ends, (included > 0).mean(), *mixing]
-        np.testing.assert_allclose(row[4:].astype(float), expected, rtol=1e-3)
+        np.testing.assert_allclose(row[4:10].astype(float), expected, rtol=1e-3)
 
 
 def test_the_size_of_the_blocks_changes_nothing(result, monkeypatch):
     design, draws = result.posterior.design, result.posterior.draws
-    monkeypatch.setattr(effects, "BLOCK_DRAWS", 1300)
-    small = effects.effects_table(effects.describe_effects(design, draws, threads=2))
+    monkeypatch.setattr(whole, "BLOCK_DRAWS", 1300)
+    small = effects.effects_table(
+        effects.describe_effects(whole.level_effects(design, draws), 1.0, threads=2)
+    )
     pd.testing.assert_frame_equal(small, result.effects.table, check_exact=True)
 
 

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 from q2_zidm.results import MPPI_COLUMNS
-from q2_zidm.summaries.inclusion import mppi_table, q_values
+from q2_zidm.summaries.certainty import q_values
+from q2_zidm.summaries.estimates import estimate
 from tests import synthetic
 from tests.summaries.known import slopes_of
+
+
+def mppi_table(*run):
+    return estimate(*run).mppi
 
 
 def test_q_values_are_running_means_that_ties_share():
@@ -30,7 +35,9 @@ def test_rows_of_each_level():
         assert rows["term"].tolist() == terms * 12
         np.testing.assert_allclose(rows["mppi"], shares.mean(axis=0).ravel(), rtol=1e-6)
         np.testing.assert_allclose(rows["chain-gap"], np.ptp(shares, axis=0).ravel())
-        np.testing.assert_allclose(rows["q-value"], q_values(rows["mppi"].to_numpy()))
+        np.testing.assert_allclose(rows["q-value"], q_values(rows["certainty"].to_numpy()))
+        assert (rows["certainty"] <= rows["mppi"]).all()
+        assert ((rows["direction"] == "") == (rows["term"] == "body-site")).all()
 
 
 def test_either_rows_stay_without_zero_inflation():
@@ -40,8 +47,8 @@ def test_either_rows_stay_without_zero_inflation():
 
 
 @pytest.mark.parametrize(("fdr", "calls"), [(0.01, 8), (0.06, 9), (0.2, 10), (1, 10)])
-def test_selection_needs_the_q_value_and_even_odds(fdr, calls):
-    study, draws, settings = synthetic.run(select=True, formula="age")
+def test_the_papers_selection_needs_the_q_value_and_even_odds(fdr, calls):
+    study, draws, settings = synthetic.run(select=True, formula="age", model="original")
     draws.abundance.inclusion[:, :, 0] = [1] * 8 + [0.6, 0.5, 0.49, 0]
     table = mppi_table(study.design, draws, replace(settings, fdr=fdr))
     selected = table.loc[table["level"] == "abundance", "selected"]

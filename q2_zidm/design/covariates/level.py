@@ -46,7 +46,8 @@ def build_level(
     for block in blocks:
         stop, is_forced = start + block.width, block.product in forced
         reported = block.contrasts, block.levels, block.coding, block.curve
-        terms.append(Term(block.name, start, stop, is_forced, *reported))
+        per_unit = block.numeric and block.curve is None
+        terms.append(Term(block.name, start, stop, is_forced, *reported, per_unit))
         start = stop
     matrix = np.hstack([np.empty((samples, 0)), *(block.matrix for block in blocks)])
     covariates = Covariates(np.ascontiguousarray(matrix), tuple(terms))

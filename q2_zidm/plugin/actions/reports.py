@@ -83,7 +83,7 @@ def diagnose(output_dir: str, posterior: Posterior, taxonomy: pd.Series | None) 
     "Find associations and report on them, in one command",
     "Run `select-covariates`, then `plot-associations`, `plot-abundances` and `diagnose`. Read the "
     "associations report first.",
-    takes=(*arguments.SELECTION_ARGUMENTS, TAXONOMY, *arguments.ABSOLUTE_ARGUMENTS),
+    takes=(*arguments.SELECTION_ARGUMENTS, TAXONOMY, *arguments.LAST_ARGUMENTS),
     gives=(
         *arguments.SELECTION_OUTPUTS,
         Argument("associations_plot", Visualization, "The associations that were found."),

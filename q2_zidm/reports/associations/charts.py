@@ -40,12 +40,19 @@ _STATUS = {
 class Layout(NamedTuple):
     """What stays the same whichever rows are drawn.
 
-    `tested` rows have MPPIs, and `statuses` are those that can occur.
+    `tested` rows have MPPIs, and `statuses` are those that can occur. With `by_certainty` the
+    evidence is the certainty, and otherwise the MPPI or the probability of the direction.
     """
 
     levels: Sequence[str]
     tested: bool
     statuses: Sequence[str]
+    by_certainty: bool
+
+    @property
+    def score_name(self) -> str:
+        other = "MPPI" if self.tested else "probability of the direction"
+        return "certainty" if self.by_certainty else other
 
 
 def association_map(rows: pd.DataFrame, layout: Layout, roomy: bool) -> Chart:
@@ -164,17 +171,17 @@ def _score_columns(level: str, layout: Layout) -> list[Chart]:
     heading = columns.mark_text(baseline="top", fontSize=10, color=marks.GREY)
     return [
         cells.mark_rect(color="white"),
-        _scores(cells, layout, dx=-13),
+        _scores(cells, dx=-13),
         dividers.mark_rule(color="#BBBBBB", xOffset=14).encode(x=x),
         heading.encode(x=x, y=alt.value("height"), text=alt.value(_short_score_name(layout))),
     ]
 
 
 def _score_size(layout: Layout) -> alt.Size:
-    least = 0 if layout.tested else 0.5
+    least = 0 if layout.tested or layout.by_certainty else 0.5
     return alt.Size(
         "score:Q",
-        title="MPPI" if layout.tested else "Probability of direction",
+        title=layout.score_name[0].upper() + layout.score_name[1:],
         scale=alt.Scale(domain=[least, 1], range=[10, 190], type="pow", exponent=2),
         legend=alt.Legend(
             values=[0.5, 0.75, 1], format=".2f", symbolType="triangle-up", orient="bottom"
@@ -207,7 +214,7 @@ def _effect_panel(level: str, layout: Layout) -> Chart:
         here.transform_filter("!isValid(datum.ratio)")
         .mark_text(text=_NO_ESTIMATE, align="left", fontSize=11, color=marks.GREY)
         .encode(x=alt.value(width / 2 + 6)),
-        _scores(here, layout, dx=8).encode(x=alt.value(width)),
+        _scores(here, dx=8).encode(x=alt.value(width)),
         once.mark_text(align="left", dx=8, dy=-4, fontSize=11, color=marks.GREY).encode(
             x=alt.value(width),
             y=alt.value(0),
@@ -239,9 +246,11 @@ def _if_none(level: str, words: str) -> Chart:
 
 
 def _at_level(level: str, layout: Layout) -> Chart:
-    evidence = {"certainty": "Probability of this direction|.3f"}
+    evidence = {"certainty": "Certainty of this comparison|.3f"} if layout.by_certainty else {}
     if layout.tested:
-        evidence = {"mppi": "MPPI|.3f", "q": "q-value|.2~g", "status": "Selected"}
+        evidence |= {"mppi": "MPPI|.3f", "q": "q-value|.2~g", "status": "Selected"}
+        evidence |= {"specific": "Specific"} if layout.by_certainty else {}
+    evidence = evidence or {"certainty": "Probability of this direction|.3f"}
     if EITHER in layout.statuses:
         evidence["either"] = "MPPI at either level|.3f"
     tooltip = marks.feature_tooltip(
@@ -288,17 +297,24 @@ def _symbols(base: Chart, layout: Layout) -> Chart:
             strokeWidth=alt.StrokeWidth(
                 "fill_key:O",
                 scale=alt.Scale(type="ordinal", range=[1.2]),
-                legend=legend if layout.tested else None,
+                legend=legend if layout.tested or layout.by_certainty else None,
             ),
         )
         .transform_calculate(fill_key=f"indexof({list(layout.statuses)}, datum.status)")
     )
 
 
-def _scores(base: Chart, layout: Layout, dx: int) -> Chart:
-    text = alt.Text("mppi:Q" if layout.tested else "certainty:Q", format=".2f")
-    return base.mark_text(align="left", dx=dx, fontSize=11, color=marks.GREY).encode(text=text)
+def _scores(base: Chart, dx: int) -> Chart:
+    """A star marks a specific finding."""
+    star = "(datum.specific == 'yes' ? '*' : '')"
+    return (
+        base.transform_calculate(
+            written=f"isValid(datum.sure) ? format(datum.sure, '.2f') + {star} : ''"
+        )
+        .mark_text(align="left", dx=dx, fontSize=11, color=marks.GREY)
+        .encode(text="written:N")
+    )
 
 
 def _short_score_name(layout: Layout) -> str:
-    return "MPPI" if layout.tested else "P(dir.)"
+    return "Cert." if layout.by_certainty else "MPPI" if layout.tested else "P(dir.)"

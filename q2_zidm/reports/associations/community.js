@@ -1,4 +1,4 @@
-// Draws the samples on the survey's gradients.
+// Draws the samples on the community's gradients.
 "use strict";
 
 (() => {

@@ -15,8 +15,10 @@ from q2_zidm.reports.marks import Chart
 from q2_zidm.reports.packing import numbers
 from q2_zidm.reports.page import Column, Figure, Page, Table
 from q2_zidm.reports.wording import shorten
-from q2_zidm.results import SURE_OF_SHIFT, Community, Notes
+from q2_zidm.results import Community, Notes
 
+# This chance of a shift changes the page's words, and no result.
+SURE_OF_SHIFT = 0.8
 MOST_SENTENCES = 8
 MOST_COLOURINGS = 100
 _WIDTH, _HEIGHT = 480, 380
@@ -42,7 +44,8 @@ def with_community(
     page = page.adding(
         context={
             "references": references,
-            "surveyed": False,
+            "has_community": False,
+            "shares": {},
             "shifting": references.get("proportion"),
         }
     )
@@ -51,7 +54,9 @@ def with_community(
     table = community.table[community.table["term"].isin(rows["term"])]
     if table.empty:
         return page
-    table = table.sort_values("prob-shift", ascending=False, kind="stable")
+    table = table.dropna(axis=1, how="all").sort_values(
+        "prob-shift", ascending=False, kind="stable"
+    )
     page = page.adding(context=_sentences(table), downloads={"community.tsv": table})
     if len(table) > MOST_SENTENCES:
         columns = [Column("term", "Term"), Column("prob-shift", "Chance of a shift", "decimal")]
@@ -72,9 +77,11 @@ def _sentences(table: pd.DataFrame) -> dict[str, Any]:
     chances = table["prob-shift"]
     told = table if len(table) <= MOST_SENTENCES else table[chances > 1 - SURE_OF_SHIFT]
     rest = chances.drop(told.index)
+    shares = table.set_index("term").reindex(columns=["community-share"])["community-share"]
     return {
-        "shifts": list(told.itertuples(index=False, name=None)),
-        "surveyed": True,
+        "shifts": list(zip(told["term"], told["prob-shift"], strict=True)),
+        "shares": shares.dropna().to_dict(),
+        "has_community": True,
         "shifting": list(table.loc[chances >= SURE_OF_SHIFT, "term"]),
         "unmoving": len(rest),
         "sure_of_shift": SURE_OF_SHIFT,

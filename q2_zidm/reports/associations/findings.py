@@ -11,6 +11,8 @@ import pandas as pd
 from q2_zidm.design.types import LEVELS, Account
 from q2_zidm.reports.associations.curves import read_point
 from q2_zidm.reports.wording import round_step, shorten
+from q2_zidm.results import Notes
+from q2_zidm.settings import Settings
 
 SELECTED, EITHER, NOT_SELECTED = "yes", "level unclear", "no"
 HIGHER, LOWER, UNCLEAR = "Higher", "Lower", "No clear direction"
@@ -20,14 +22,16 @@ _HEADING_WIDTH = 56
 
 
 def findings(
-    effects: pd.DataFrame, mppi: pd.DataFrame | None, features: pd.DataFrame, account: Account
+    effects: pd.DataFrame, mppi: pd.DataFrame | None, features: pd.DataFrame, notes: Notes
 ) -> pd.DataFrame:
     """A row for each effect, the best supported first.
 
     tested   Whether the term was open to selection, and so has an MPPI
     status   SELECTED; EITHER, where only the two levels together reach selection; NOT_SELECTED.
-             An effect that was not tested is SELECTED if its interval excludes no change
-    score    What a threshold applies to: the MPPI, or else the probability of the direction
+             An effect that was not tested is judged by its own q-value or, where the evidence is
+             the MPPI, by whether its interval excludes no change
+    sure     The notes' `evidence` at this level. Without an MPPI, the probability of the direction
+    score    What a threshold applies to: that, or the same for `either` where the status is EITHER
     step     The score in whole hundredths, rounded down
     pair     The same number for the contrasts that were selected together, counted from the top
     column   The same number for the effects that are drawn together; a curve's points share one
@@ -35,9 +39,9 @@ def findings(
     """
     rows = effects.rename(columns={"feature-id": "id"}).join(features, on="id")
     rows["contrast"] = rows["contrast"].fillna("")
-    rows = _with_ratios(_with_comparisons(rows, account))
-    rows = _ranked(_by_clearest_point(_with_evidence(rows, mppi)))
-    return _with_positions(rows)
+    rows = _judged_alone(_with_ratios(_with_comparisons(rows, notes.account)), notes)
+    rows = rows if mppi is None else _with_selection(rows, mppi, notes.evidence)
+    return _with_positions(_ranked(_by_clearest_point(rows)))
 
 
 def hundredths(probabilities: pd.Series) -> pd.Series:
@@ -94,28 +98,51 @@ def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     reach = 1.05 * np.log2(rows[["ratio", "ratio_lower", "ratio_upper"]]).abs().max(axis=1)
     for level in LEVELS:
         rows[f"{level}_reach"] = np.fmax(reach.where(rows["level"] == level), 1.5).round(2)
-    rows["direction"] = np.select([rows["lower"] > 0, rows["upper"] < 0], [HIGHER, LOWER], UNCLEAR)
-    rows["certainty"] = np.maximum(rows["prob-positive"], 1 - rows["prob-positive"])
     return rows
 
 
-def _with_evidence(rows: pd.DataFrame, mppi: pd.DataFrame | None) -> pd.DataFrame:
-    clear = np.where(rows["direction"] == UNCLEAR, NOT_SELECTED, SELECTED)
-    if mppi is None:
-        return rows.assign(tested=False, status=clear, score=rows["certainty"].fillna(0))
-    mppi = mppi.rename(columns={"feature-id": "id", "q-value": "q"}).astype({"selected": float})
-    either = mppi.loc[mppi["level"] == "either", ["id", "term", "mppi", "selected"]]
-    rows = rows.merge(mppi[[*PAIR, "mppi", "q", "selected"]], on=PAIR, how="left").merge(
-        either.rename(columns={"mppi": "either", "selected": "pooled"}), how="left"
+def _judged_alone(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    rises, q = rows["prob-positive"], np.nan
+    if notes.evidence == "certainty":
+        clear, q = rows["certainty"] >= 0.5, rows["q-value"]
+        called = clear & (q <= (notes.settings or Settings()).fdr)
+    else:
+        called = clear = (rows["lower"] > 0) | (rows["upper"] < 0)
+        rows["certainty"] = np.maximum(rises, 1 - rises)
+    return rows.assign(
+        direction=np.select([~clear, rises > 0.5], [UNCLEAR, HIGHER], LOWER),
+        tested=False,
+        status=np.where(called, SELECTED, NOT_SELECTED),
+        sure=rows["certainty"],
+        score=rows["certainty"].fillna(0),
+        q=q,
+        specific="",
     )
-    tested = rows["mppi"].notna()
-    at_a_level = rows.groupby(["id", "term"])["selected"].transform("max") == 1
-    pooled = (rows["pooled"] == 1) & ~at_a_level
-    cases = [~tested, rows["selected"] == 1, pooled]
-    status = np.select(cases, [clear, SELECTED, EITHER], NOT_SELECTED)
-    scores = [rows["certainty"].fillna(0), rows["mppi"], rows["either"]]
-    score = np.select(cases, scores, rows["mppi"])
-    return rows.assign(tested=tested, status=status, score=score)
+
+
+def _with_selection(rows: pd.DataFrame, mppi: pd.DataFrame, evidence: str) -> pd.DataFrame:
+    pairs = mppi.rename(columns={"feature-id": "id"}).set_index(PAIR)
+    here, either = (
+        pairs.reindex(pd.MultiIndex.from_frame(keys)).set_axis(rows.index)
+        for keys in (rows[PAIR], rows[PAIR].assign(level="either"))
+    )
+    tested, selected = here["mppi"].notna(), here["selected"].eq(True)
+    at_a_level = selected.groupby([rows["id"], rows["term"]]).transform("any")
+    cases = [~tested, selected, either["selected"].eq(True) & ~at_a_level]
+    if evidence == "certainty":
+        specific = here["specific"].eq(True) | either["specific"].eq(True)
+        rows["specific"] = np.select([~tested, specific], ["", "yes"], "no")
+        rows["share"] = either["direction"].map({"up": HIGHER, "down": LOWER}).fillna("")
+        rows["share"] = rows["share"].where(either["certainty"] >= 0.5, "")
+    return rows.assign(
+        tested=tested,
+        status=np.select(cases, [rows["status"], SELECTED, EITHER], NOT_SELECTED),
+        sure=here[evidence].where(tested, rows["sure"]),
+        score=np.select(cases, [rows["score"], here[evidence], either[evidence]], here[evidence]),
+        mppi=here["mppi"],
+        q=here["q-value"].where(tested, rows["q"]),
+        either=either["mppi"],
+    )
 
 
 def _by_clearest_point(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,6 +17,8 @@ from q2_zidm.reports.associations.counts import with_counts
 from q2_zidm.reports.associations.curves import with_curves
 from q2_zidm.reports.associations.findings import (
     EITHER,
+    HIGHER,
+    LOWER,
     NOT_SELECTED,
     SELECTED,
     UNCLEAR,
@@ -34,6 +36,7 @@ MOST_FEATURES_AT_ONCE = 300
 FEW_COLUMNS = 14
 EXTREME_RATIO = 1000
 NEAREST_PAIRS = 10
+LEADING = 3
 MOST_ROWS = 20_000
 MOST_FORCED_ROWS = 5_000
 FORCED_DRAWN = 30
@@ -47,10 +50,17 @@ _RATIOS = {
 }
 _TESTED = {"mppi": "mppi", "q": "q-value", "either": "mppi-either", "status": "selected"}
 _UNTESTED = {"certainty": "prob-direction", "status": "excludes-no-change"}
+_CERTAIN = {
+    "direction": "direction",
+    "certainty": "certainty",
+    "q": "q-value",
+    "status": "selected",
+}
+_SPECIFIC = {"sure": "term-certainty", "specific": "specific", "share": "mean-share"}
 _DRAWN = (
-    "lineage", "direction", "certainty", "score", "step", "called", "tested", "pair", "term_number",
-    "column", "title", "brief", "heading", "heading_line", "feature", "line", "rhat",
-    "abundance_reach", "presence_reach",
+    "lineage", "direction", "certainty", "sure", "specific", "score", "step", "called", "tested",
+    "pair", "term_number", "column", "title", "brief", "heading", "heading_line", "feature", "line",
+    "rhat", "abundance_reach", "presence_reach",
 )  # fmt: skip
 _NO_MPPI = (
     "These effects come from a run that selected its terms, and its MPPIs were not given. Each "
@@ -90,7 +100,7 @@ def write_associations(
     inclusion = _matching_mppi(effects, mppi)
     feature_ids = list(effects.table["feature-id"].unique())
     features = describe_features(feature_ids, taxonomy)
-    rows = findings(effects.table, inclusion, features, page.notes.account)
+    rows = findings(effects.table, inclusion, features, page.notes)
     page = replace(page, warnings=taxonomy_warnings(feature_ids, taxonomy))
     observed = None if table is None else Observed(table, metadata, page.notes)
     page = _fill(page, rows[rows["drawn"]], inclusion, "" if observed is None else "Counts")
@@ -103,7 +113,7 @@ def write_associations(
 def _notes(effects: Effects, mppi: Inclusion | None) -> Notes:
     warnings = [*effects.notes.warnings, *(mppi.notes.warnings if mppi else ())]
     settings = effects.notes.settings
-    if mppi is None and settings is not None and settings.select:
+    if mppi is None and settings and settings.select and effects.notes.evidence == "mppi":
         forced = effects.table["term"].isin(effects.notes.account.forced_terms)
         warnings += [] if forced.all() else [_NO_MPPI]
     return replace(effects.notes, warnings=tuple(dict.fromkeys(warnings)))
@@ -135,11 +145,11 @@ def _matching_mppi(effects: Effects, mppi: Inclusion | None) -> pd.DataFrame | N
 def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None, action: str) -> Page:
     tested = mppi is not None
     main, forced = rows[rows["tested"] == tested], rows[rows["tested"] != tested]
-    saved = _saved(tested)
+    saved = _saved(tested, page.notes)
     fields = [*saved, *(name for name in _DRAWN if name not in saved)]
     carried = pd.concat([_best_rows(main), forced.head(MOST_FORCED_ROWS)])[fields]
     carried["status"] = carried["status"].where(carried["tested"] == tested, "forced")
-    layout, first = _layout(main, tested), _first_view(main)[fields]
+    layout, first = _layout(main, tested, page.notes), _first_view(main)[fields]
     columns = first["column"].nunique()
     map_leads = columns > 1
     roomy = columns + first[scored_by(tested)].nunique() <= FEW_COLUMNS
@@ -151,10 +161,12 @@ def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None, action: str
         chart = forms["roomy" if roomy else "dense"]
         figures["map"] = Figure(chart, saved, map_leads, scripted=True, variants=forms)
     if len(forced):
-        chart = effect_plot(forced.head(FORCED_DRAWN)[fields], _layout(forced, tested=False))
-        figures["forced"] = Figure(chart, _saved(tested=False))
+        chart = effect_plot(forced.head(FORCED_DRAWN)[fields], _layout(forced, False, page.notes))
+        figures["forced"] = Figure(chart, _saved(False, page.notes))
     context = {
         "levels": layout.levels,
+        "by_certainty": layout.by_certainty,
+        "score": layout.score_name,
         "map_leads": map_leads,
         "rows": len(rows),
         "carried": len(carried),
@@ -171,7 +183,7 @@ def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None, action: str
         "fewColumns": FEW_COLUMNS,
         "scoredBy": scored_by(tested),
         "unclear": UNCLEAR,
-        "thresholds": _threshold_sentences(main, mppi),
+        "thresholds": _threshold_sentences(main, mppi, page.notes.evidence),
         "beyond": _beyond(main.drop(carried.index, errors="ignore")),
     }
     return replace(
@@ -183,16 +195,19 @@ def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None, action: str
     )
 
 
-def _saved(tested: bool) -> dict[str, str]:
+def _saved(tested: bool, notes: Notes) -> dict[str, str]:
+    if notes.evidence == "certainty":
+        return {**_NAMES, **_RATIOS, **_CERTAIN, **(_SPECIFIC | _TESTED if tested else {})}
     return {**_NAMES, **_RATIOS, **(_TESTED if tested else _UNTESTED)}
 
 
-def _layout(rows: pd.DataFrame, tested: bool) -> Layout:
+def _layout(rows: pd.DataFrame, tested: bool, notes: Notes) -> Layout:
     levels, statuses = set(rows["level"]), {SELECTED, NOT_SELECTED, *rows["status"]}
     return Layout(
         levels=[level for level in LEVELS if level in levels],
         tested=tested,
         statuses=[status for status in (SELECTED, EITHER, NOT_SELECTED) if status in statuses],
+        by_certainty=notes.evidence == "certainty",
     )
 
 
@@ -227,6 +242,7 @@ def _summary(rows: pd.DataFrame, mppi: pd.DataFrame | None, notes: Notes) -> dic
         "called": len(called),
         "features": rows["id"].nunique(),
         "features_called": called["id"].nunique(),
+        "leading_terms": list(called["term"].unique()[:LEADING]),
         "terms_called": [f"“{term}”" for term in called["term"].unique()],
         "terms": [
             (number, f"{wording.shorten(term, 60)} ({hits.get(number, 0):,})")
@@ -243,8 +259,12 @@ def _summary(rows: pd.DataFrame, mppi: pd.DataFrame | None, notes: Notes) -> dic
         "extreme_ratio": EXTREME_RATIO,
         "threshold": lowest,
         "best": rows.iloc[0],
+        "higher": int((called["direction"] == HIGHER).sum()),
+        "lower": int((called["direction"] == LOWER).sum()),
+        "leading": called[called["direction"] != UNCLEAR].drop_duplicates("id").head(LEADING),
+        "doubt": float((1 - called["certainty"]).sum()),
     }
-    return summary if mppi is None else {**summary, **_tallies(mppi)}
+    return summary if mppi is None else {**summary, **_tallies(mppi, notes.evidence)}
 
 
 def _ordered(rows: pd.DataFrame, account: Account) -> list[ColumnUse]:
@@ -259,19 +279,24 @@ def _has_all_pairs(rows: pd.DataFrame, account: Account) -> bool:
     return 0 < levels.get(rows["term"].iloc[0], 0) <= rows["column"].nunique()
 
 
-def _tallies(mppi: pd.DataFrame) -> dict[str, Any]:
+def _tallies(mppi: pd.DataFrame, evidence: str) -> dict[str, Any]:
     """A pair is false overall if its term is in at neither level, which `either` measures."""
     selected = mppi[mppi["selected"]]
-    by_level = {level: _tally(selected.loc[selected["level"] == level, "mppi"]) for level in LEVELS}
-    pairs = mppi.groupby(["feature-id", "term"]).agg({"mppi": "max", "selected": "any"})
-    overall = _tally(pairs.loc[pairs["selected"], "mppi"])
+    by_level = {
+        level: _tally(selected.loc[selected["level"] == level, evidence]) for level in LEVELS
+    }
+    pairs = mppi.groupby(["feature-id", "term"]).agg({evidence: "max", "selected": "any"})
+    overall = _tally(pairs.loc[pairs["selected"], evidence])
     placed = selected[selected["level"] != "either"].drop_duplicates(["feature-id", "term"])
+    specific = mppi[mppi["specific"].eq(True)] if evidence == "certainty" else mppi[:0]
+    specific = specific[["feature-id", "term"]].merge(selected[["feature-id", "term"]])
     return {
         "by_level": by_level,
         "overall": overall,
         "at_both": sum(tally.pairs for tally in by_level.values()) - len(placed),
         "unplaced": overall.pairs - len(placed),
         "candidates": len(pairs),
+        "specific": len(specific.drop_duplicates(["feature-id", "term"])),
     }
 
 
@@ -279,10 +304,11 @@ def _tally(probabilities: pd.Series) -> Tally:
     return Tally(len(probabilities), float((1 - probabilities).sum()))
 
 
-def _threshold_sentences(rows: pd.DataFrame, mppi: pd.DataFrame | None) -> list[str]:
+def _threshold_sentences(rows: pd.DataFrame, mppi: pd.DataFrame | None, evidence: str) -> list[str]:
     """What passes each threshold from 0 to 1 in hundredths, counted over the whole result."""
-    source, score = (rows, "score") if mppi is None else (mppi, "mppi")
-    noun, fault = ("effect", "in the wrong direction") if mppi is None else ("pair", "false")
+    source, score = (rows, "score") if mppi is None else (mppi, evidence)
+    noun = "effect" if mppi is None else "pair"
+    fault = "in the wrong direction" if mppi is None and evidence == "mppi" else "false"
     scores = {level: source.loc[source["level"] == level, score] for level in LEVELS}
     steps = {level: hundredths(values) for level, values in scores.items()}
     sentences = []
@@ -302,25 +328,33 @@ def _threshold_sentences(rows: pd.DataFrame, mppi: pd.DataFrame | None) -> list[
 
 
 def _table_columns(layout: Layout) -> list[Column]:
-    evidence = [Column("certainty", "Probability of direction", "decimal")]
-    if layout.tested:
-        evidence = [Column("mppi", "MPPI", "decimal"), Column("q", "q-value", "chance")]
+    q, mppi = Column("q", "q-value", "chance"), Column("mppi", "MPPI", "decimal")
+    lead, evidence = [], [mppi, q, Column("status", "Selected")]
+    if layout.by_certainty:
+        lead = [Column("direction", "Direction"), Column("certainty", "Certainty", "decimal")]
+        specific = [Column("specific", "Specific"), Column("share", "Mean share"), mppi]
+        evidence = evidence[1:] + specific * layout.tested
+    elif not layout.tested:
+        evidence = [
+            Column("certainty", "Probability of direction", "decimal"),
+            Column("status", "Interval excludes 1"),
+        ]
     return [
         Column("label", "Feature", hover="lineage"),
         Column("term", "Term"),
         Column("comparison", "Effect"),
         Column("level", "Level"),
+        *lead,
         Column("ratio", "Ratio", "ratio"),
         Column("ratio_lower", "95% from", "ratio"),
         Column("ratio_upper", "95% to", "ratio"),
         *evidence,
-        Column("status", "Selected" if layout.tested else "Interval excludes 1"),
         Column("rhat", "R-hat", "decimal"),
     ]
 
 
 def _downloads(rows: pd.DataFrame, tested: bool, notes: Notes) -> dict[str, pd.DataFrame]:
-    shared = {**_saved(tested), "rhat": "rhat", "ess": "ess"}
+    shared = {**_saved(tested, notes), "rhat": "rhat", "ess": "ess"}
     table = rows[[*shared, "lineage"]].rename(columns=shared)
     references = {term: reference(notes, term) for term in rows["term"].unique()}
     table["reference"] = rows["term"].map(references).where(rows["level"] == "abundance")

@@ -87,5 +87,5 @@ def with_fits(page: Page, replicates: pd.DataFrame, names: list[str] | None = No
 def selection_rule(notes: Notes) -> str:
     """How the end of a sentence says what "selected" means."""
     if notes.settings is None or notes.settings.fdr == 1:
-        return "by an MPPI of 0.5 or more"
+        return f"by {'an MPPI' if notes.evidence == 'mppi' else 'a certainty'} of 0.5 or more"
     return f"at a false discovery rate (FDR) of {100 * notes.settings.fdr:g}%"

@@ -1,13 +1,13 @@
 """A blocked update of a dominant feature and u: its usual moves, along the `Shear`.
 
-The other features' presence η and Poisson means λ are first drawn given their counts, and then
-forgotten, as in data augmentation (Tanner and Wong 1987):
+The other features' presence η, components and Poisson means λ are first drawn given their counts,
+and then forgotten, as in data augmentation (Tanner and Wong 1987). Given the component,
 
-    P(η = 1 | z = 0) = expit(logit θ + γ·log(1 − q)),      r·λ / u ~ η · (1 − q) · Gamma(z + γ)
+    r·λ / u ~ η · (1 − q) · Gamma(z + γ)
 """
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, gammaln, log_expit
 
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.random import uniform
@@ -24,10 +24,17 @@ from q2_zidm.sampler.feature import (
     score_information,
     take_feature,
 )
-from q2_zidm.sampler.likelihood import INFORMATION_ROWS, MOST_LOG_SHAPE, PREDICTORS, SIZE
+from q2_zidm.sampler.likelihood import MOST_LOG_SHAPE
 from q2_zidm.sampler.moves.add_delete import add_delete
 from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
+from q2_zidm.sampler.predictors import (
+    DISPERSION,
+    EVENNESS,
+    INFORMATION_ROWS,
+    LOG_AUXILIARY,
+    PREDICTORS,
+)
 from q2_zidm.sampler.state import Tuning
 
 _LEAST_STEP, _MOST_STEP = 0.15, 0.7
@@ -39,13 +46,24 @@ def draw_others(table: Table, features: np.ndarray, generator: np.random.Generat
     layout, state, samples = table.layout, table.state, len(table.state.log_auxiliary)
     coefficients, own = state.coefficients[features], layout.predictor == np.c_[:PREDICTORS]
     predictors = (coefficients * own[:, None]) @ layout.columns[:, :samples]
-    predictors += table.sample_offsets[0, :, None, :samples]
+    predictors += table.sample_offsets[0, :PREDICTORS, None, :samples]
     for groups, values in zip(layout.group_of, layout.group_values, strict=True):
-        predictors[:SIZE] += state.group_effects[features].swapaxes(0, 1)[:, :, groups] * values
-    counts, (log_shape, logit, size) = table.counts[features, :samples], predictors
-    shape = np.exp(np.minimum(log_shape, MOST_LOG_SHAPE))
-    log_odds = logit - shape * np.logaddexp(0, size)
-    shape *= (counts > 0) | (generator.logistic(size=shape.shape) < log_odds)
+        predictors[:DISPERSION] += (
+            state.group_effects[features].swapaxes(0, 1)[:, :, groups] * values
+        )
+    abundance, logit, dispersion = predictors
+    offsets, family = table.sample_offsets[0, :, :samples], table.priors.family
+    log_shape = family.shape_share * abundance + dispersion + offsets[EVENNESS]
+    size = (1 - family.shape_share) * abundance - dispersion + offsets[LOG_AUXILIARY]
+    counts = table.counts[features, :samples]
+    shapes, sizes, log_weights = family.components(np.minimum(log_shape, MOST_LOG_SHAPE), size)
+    fits = log_weights + counts * log_expit(sizes) + shapes * log_expit(-sizes)
+    fits += gammaln(counts + shapes) - gammaln(shapes)
+    fits = np.concatenate([fits, np.where(counts > 0, -np.inf, -logit)[None]])
+    chosen = (fits + generator.gumbel(size=fits.shape)).argmax(axis=0) == np.c_[: len(sizes)][
+        ..., None
+    ]
+    shape, size = (shapes * chosen).sum(axis=0), (sizes * chosen).sum(axis=0)
     return np.array([shape, generator.standard_gamma(counts + shape) * expit(-size)]).sum(axis=1)
 
 
@@ -65,7 +83,7 @@ def move_dominant(whole: Table, tuned: Tuning, index: int, cells: np.ndarray) ->
         list_term(feature, term)
     gather(feature, tuning.mean[index], work.position)
     evaluate(feature, work.position, work.proposed)
-    score_information(feature)
+    score_information(feature, work.proposed)
     copy_rows(cells, work.information, INFORMATION_ROWS)
 
     refresh(feature)

@@ -25,7 +25,7 @@ from q2_zidm.sampler.feature import (
     take_feature,
     whitened_gradient,
 )
-from q2_zidm.sampler.likelihood import PRESENCE, SCORES, information_row
+from q2_zidm.sampler.predictors import PRESENCE, SCORES, information_row
 
 # `polyagamma` is exact and quick up to this tilt. A feature with a larger one would be stuck with
 # it, so the step is accepted only between states that are both within it.

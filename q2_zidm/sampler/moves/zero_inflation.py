@@ -16,7 +16,7 @@ import numpy as np
 from q2_zidm.numerics.jit import inline, routine
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.sampler.feature import Feature, accept, evaluate, gather
-from q2_zidm.sampler.likelihood import PRESENCE
+from q2_zidm.sampler.predictors import PRESENCE
 
 # In standard deviations of κ's prior.
 _SHORTEST, _LONGEST = 0.5, 2.0

@@ -1,7 +1,7 @@
 import numpy as np
 
 from q2_zidm.design.types import Covariates, Design, Grouping
-from q2_zidm.survey.strata import Whitening, find_strata
+from q2_zidm.empirical.strata import Whitening, find_strata
 
 SUBJECT = np.repeat(np.arange(12), np.arange(12) % 4 + 2)
 
@@ -23,7 +23,7 @@ def test_whitening_evens_out_unequal_groups_and_can_be_undone():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(len(SUBJECT), 4000)) + rng.normal(0, 2, (12, 4000))[SUBJECT]
     values -= values.mean(axis=0)
-    whitening = Whitening(find_strata(design(SUBJECT)), values)
+    whitening = Whitening.of(find_strata(design(SUBJECT)), values)
     white = whitening.apply(values)
     centring = np.eye(len(SUBJECT)) - 1 / len(SUBJECT)
     np.testing.assert_allclose(white @ white.T / 4000, centring, atol=0.1)

@@ -11,7 +11,7 @@ import numpy as np
 from q2_zidm.design.types import Design
 from q2_zidm.sampler.model import group_matrix
 
-_MOST_RATIO = 20.0
+_RATIOS = (0.05, 20.0)
 
 
 class Stratum(NamedTuple):
@@ -36,20 +36,33 @@ def find_strata(design: Design) -> list[Stratum]:
     return strata
 
 
-class Whitening:
-    """Evens out the variances, with each τ estimated by moments from the centred `values`."""
+class Whitening(NamedTuple):
+    """Evens out the variances. `parts` has each stratum's basis, and τλ along each direction."""
 
-    def __init__(self, strata: list[Stratum], values: np.ndarray) -> None:
+    parts: tuple[tuple[np.ndarray, np.ndarray], ...]
+
+    @classmethod
+    def of(cls, strata: list[Stratum], values: np.ndarray) -> "Whitening":
+        """With each τ estimated by moments from the centred `values`."""
         squares = [((basis.T @ values) ** 2).sum() for basis, _ in strata]
         freedom = len(values) - 1 - sum(len(sizes) for _, sizes in strata)
         within = ((values**2).sum() - sum(squares)) / freedom if freedom else 0.0
-        self._parts = []
+        parts = []
         for (basis, sizes), between in zip(strata, squares, strict=True):
             ratio = (between / within - len(sizes)) / sizes.sum() if within > 1e-12 else 0.0
-            self._parts.append((basis, np.sqrt(1 + np.clip(ratio, 0, _MOST_RATIO) * sizes)))
+            parts.append((basis, np.clip(ratio, *_RATIOS) * sizes))
+        return cls(tuple(parts))
+
+    def scaled(self, factor: float) -> "Whitening":
+        """With every τ times this."""
+        return Whitening(tuple((basis, factor * excess) for basis, excess in self.parts))
+
+    def excess(self) -> np.ndarray:
+        return np.concatenate([np.zeros(0), *(excess for _, excess in self.parts)])
 
     def apply(self, values: np.ndarray, power: int = -1) -> np.ndarray:
         """Sample × column. A `power` of 1 undoes it."""
-        for basis, sd in self._parts:
-            values = values + basis @ ((sd**power - 1)[:, None] * (basis.T @ values))
+        for basis, excess in self.parts:
+            change = (1 + excess) ** (power / 2) - 1
+            values = values + basis @ (change[:, None] * (basis.T @ values))
         return values

@@ -1,0 +1,1 @@
+"""Empirical Bayes: the stage that takes a study and returns its priors."""

@@ -1,0 +1,268 @@
+"""The whole effect of a term on a feature: its own slope, its share of the community's shift, and
+the reference.
+
+    whole effect = b_j + λ_j's + d
+
+With the chance of a shift all three count, and normal noise stands for what the gradients miss.
+With loads, d may count alone. Otherwise the effect is b, relative to the typical feature.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from q2_zidm.design.types import LEVELS, Contrast, Design, Term
+from q2_zidm.draws import Draws
+from q2_zidm.empirical import hyperprior
+from q2_zidm.summaries.blocks import spans
+from q2_zidm.summaries.convergence import BLOCK_DRAWS
+
+# A part that counts with a smaller chance than this would change no reported digit.
+_NEGLIGIBLE = 1e-4
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Effect(NamedTuple):
+    """Some contrasts of one term in some features, with the chains' draws end to end.
+
+    own         feature × contrast × draw: b
+    included    feature × draw: whether the term is in
+    loadings    feature × draw × gradient: λ
+    shifts      contrast × gradient × its own draws: s
+    reference   contrast × draw: d
+    missed      feature × contrast: the variance of what the gradients miss
+    steadying   (b, λ's) × feature × contrast × chain: the corrections to their means
+    shifted     The chance that all parts count
+    referenced  The chance that d counts, which is no less
+    unread      feature × contrast: whether neither of the groups compared has a read
+    """
+
+    own: np.ndarray
+    included: np.ndarray
+    loadings: np.ndarray
+    shifts: np.ndarray
+    reference: np.ndarray
+    missed: np.ndarray
+    steadying: np.ndarray
+    shifted: float
+    referenced: float
+    unread: np.ndarray
+
+    def draws(self) -> np.ndarray:
+        """Feature × contrast × draw, with 0 where there is no effect.
+
+        The counts cannot tell the sign of an unread contrast, so it gets either in turn.
+        """
+        place, whole = np.arange(self.own.shape[2]), self.own.copy()
+        turn = (place + 0.5) * _GOLDEN % 1
+        whole += self.reference * (turn < self.referenced)
+        if len(on := np.flatnonzero(turn < self.shifted)):
+            shifts = self.shifts[..., np.arange(len(on)) % self.shifts.shape[2]]
+            noise = np.random.default_rng(0).standard_normal(len(on))
+            noise[1::2] = -noise[:-1:2]
+            along = np.einsum("jdk,ckd->jcd", self.loadings[:, on], shifts)
+            whole[..., on] += along + np.sqrt(self.missed)[..., None] * noise
+        whole[self.unread] *= (-1) ** place
+        return whole
+
+    def own_signs(self, least: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
+        """Feature × contrast × draw: b's sign, where it is as large as the contrast's `least`,
+        plus a `margin` for each feature.
+        """
+        is_large = np.abs(self.own) >= (least + margin)[..., None]
+        return np.sign(self.own) * is_large * ~self.unread[..., None]
+
+    def shared_signs(self, least: np.ndarray) -> np.ndarray:
+        """Likewise for the whole effect, times the chance that more than b counts. The shared
+        parts are taken as normal and integrated out, which is much steadier than drawing them.
+        """
+        signs, least = np.zeros_like(self.own), least[:, None]
+        if self.referenced < _NEGLIGIBLE:
+            return signs
+        of_own, of_shift = self.steadying.repeat(signs.shape[2] // self.steadying.shape[3], axis=3)
+        mean = self.own + of_own + self.reference.mean(axis=1, keepdims=True)
+        variance = self.reference.var(axis=1, keepdims=True) + 1e-20
+        if self.referenced - self.shifted > _NEGLIGIBLE:
+            signs += (self.referenced - self.shifted) * _expected_sign(mean, variance, least)
+        if self.shifted > _NEGLIGIBLE:
+            loadings = self.loadings.swapaxes(1, 2)
+            mean += self.shifts.mean(axis=2) @ loadings + of_shift
+            variance = variance + self.shifts.var(axis=2) @ loadings**2 + self.missed[..., None]
+            signs += self.shifted * _expected_sign(mean, variance, least)
+        return signs * ~self.unread[..., None]
+
+
+def _expected_sign(mean: np.ndarray, variance: np.ndarray, least: np.ndarray) -> np.ndarray:
+    sd = np.sqrt(variance)
+    return ndtr((mean - least) / sd) - ndtr((-mean - least) / sd)
+
+
+class LevelEffects:
+    """The effects at one of LEVELS."""
+
+    def __init__(self, design: Design, draws: Draws, name: str) -> None:
+        level = (draws.abundance, draws.presence)[LEVELS.index(name)]
+        assert level is not None
+        self.name, self.covariates, self.level = name, design.levels[LEVELS.index(name)], level
+        self.chains, self.length, self.features = level.intercept.shape
+        self._reference = draws.reference if name == "abundance" else None
+        self._selected = level.selected.T.tocsr()
+        self._places = {term.name: k for k, term in enumerate(self.covariates.terms)}
+        self._spread = Spread(self.loadings, self.features, self.chains * self.length)
+        self.feature_ids = design.feature_ids
+        self._gradients = (
+            np.linalg.qr(draws.gradients)[0] if draws.gradients.size else draws.gradients
+        )
+
+    def blocks(self, term: Term, contrasts: int) -> Iterator[tuple[slice, slice]]:
+        """Features and contrasts that are few enough to hold every draw of, in row order."""
+        rows = max(1, BLOCK_DRAWS // (self.chains * self.length))
+        width = max(contrasts, term.stop - term.start, self.level.loadings.shape[3])
+        for features in spans(self.features, rows // width):
+            yield from ((features, some) for some in spans(contrasts, rows))
+
+    def of(self, term: Term, contrasts: Sequence[Contrast], features: slice) -> Effect:
+        weights = np.array([contrast.weights for contrast in contrasts], np.float32)
+        slopes, shared, reference = self._slopes(term, features), self.level.shared, self._reference
+        own, columns = weights @ slopes, slice(term.start, term.stop)
+        index = self._places[term.name]
+        shifted = float(shared.chances[index]) if shared else 0.0
+        effect = Effect(
+            own=own,
+            included=(slopes[:, 0] != 0) | term.forced,
+            loadings=self.loadings(features) if shifted else np.zeros((*own.shape[::2], 0)),
+            shifts=(weights @ shared.shifts[:, columns]).transpose(1, 2, 0)
+            if shared and shifted
+            else np.zeros((len(weights), 0, 1)),
+            reference=weights @ _flat(reference.slopes[..., columns]).T
+            if reference
+            else np.zeros(own.shape[1:], np.float32),
+            missed=np.zeros(own.shape[:2], np.float32),
+            steadying=self._steadying(weights, columns, features),
+            shifted=shifted,
+            referenced=float(reference.chances[index]) if reference else shifted,
+            unread=self._unread(term, weights, features),
+        )
+        return self.with_missed(effect, term, weights, self._spread, features)
+
+    def with_missed(
+        self, effect: Effect, term: Term, weights: np.ndarray, spread: "Spread", features: slice
+    ) -> Effect:
+        """What the gradients miss is a share of what they carry, in each feature's standard errors,
+        for the part of the contrast that does not lie along them.
+
+        It cannot be many errors, or the feature would have a slope of its own, as a forced term's
+        do. A loading's error is about that of a slope, since both columns have the variance 1.
+        """
+        if term.forced or not effect.shifted:
+            return effect
+        mean, variance = spread.moments
+        carried = effect.shifts.mean(axis=2) @ mean.T
+        errors = (weights**2).sum(axis=1, keepdims=True) * variance
+        share = hyperprior.MISSED**2 * (carried**2 / errors).mean(axis=1)
+        share /= 1 + share / hyperprior.MOST_MISSED**2
+        by_sample = weights @ np.linalg.pinv(self.covariates.matrix[:, term.start : term.stop])
+        along = ((by_sample @ self._gradients) ** 2).sum(axis=1) / (by_sample**2).sum(axis=1)
+        return effect._replace(missed=share * (1 - along) ** 2 * errors[:, features].T)
+
+    def loadings(self, features: slice) -> np.ndarray:
+        """Feature × draw × gradient. Those of abundance are in the reference's scale."""
+        loadings = _flat(self.level.loadings[:, :, features]).swapaxes(0, 1)
+        return loadings + _flat(self._reference.loadings) if self._reference else loadings
+
+    def chance_absent(self, features: slice) -> np.ndarray:
+        """Feature × draw × 1, for the level of presence."""
+        return expit(-_flat(self.level.intercept[:, :, features])).T[..., None]
+
+    def inclusion(self, term: Term, features: slice) -> np.ndarray:
+        """Chain × feature: the chance that the term is in."""
+        if term.forced:
+            return np.ones((self.chains, self.features))[:, features]
+        forced = len(self._places) - self.level.inclusion.shape[2]
+        return self.level.inclusion[:, features, self._places[term.name] - forced]
+
+    def _slopes(self, term: Term, features: slice) -> np.ndarray:
+        """Feature × column × draw."""
+        if term.forced:
+            slopes = self.level.forced[:, :, features, term.start : term.stop]
+            if self._reference:
+                slopes = slopes - self._reference.centre[:, :, None, term.start : term.stop]
+            return _flat(slopes).transpose(1, 2, 0)
+        first = self.covariates.forced_columns
+        rows = np.r_[features][:, None] * (self.covariates.matrix.shape[1] - first)
+        rows = rows + np.arange(term.start, term.stop) - first
+        return self._selected[rows.ravel()].toarray().reshape(*rows.shape, -1)
+
+    def _steadying(self, weights: np.ndarray, columns: slice, features: slice) -> np.ndarray:
+        shared, corrections = self.level.shared, self.level.corrections
+        if shared is None or corrections is None:
+            return np.zeros((2, features.stop - features.start, len(weights), self.chains))
+        slopes, loadings = np.split(corrections[:, features], [shared.shifts.shape[1]], axis=2)
+        parts = slopes[..., columns], loadings @ shared.shifts[:, columns].mean(axis=0).T
+        return (np.array(parts) @ weights.T).transpose(0, 2, 3, 1)
+
+    def _unread(self, term: Term, weights: np.ndarray, features: slice) -> np.ndarray:
+        if self.level.shared is None or not term.levels:
+            return np.zeros((features.stop - features.start, len(weights)), bool)
+        earlier = self.covariates.terms[: self._places[term.name]]
+        first, coding = sum(len(other.levels) for other in earlier), np.array(term.coding)
+        seen = self.level.shared.seen[features, first : first + len(coding)]
+        compared = np.abs(weights @ np.linalg.pinv(coding - coding.mean(axis=0))) > 0.5
+        return ~(seen.astype(bool) @ compared.T)
+
+
+class Spread:
+    """Each feature's posterior `mean` loadings and their mean `variance`, found when first used."""
+
+    def __init__(self, loadings: Callable[[slice], np.ndarray], features: int, draws: int) -> None:
+        self._loadings, self._blocks = loadings, spans(features, BLOCK_DRAWS // (8 * draws))
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        parts = [
+            (x.mean(axis=1), x.var(axis=1).mean(axis=1)) for x in map(self._loadings, self._blocks)
+        ]
+        mean, variance = map(np.concatenate, zip(*parts, strict=True))
+        return mean, variance + 1e-12
+
+
+class ShareEffects:
+    """The effects on the mean share: that on abundance, plus 1 − θ times that on presence."""
+
+    def __init__(self, abundance: LevelEffects, presence: LevelEffects) -> None:
+        self._abundance, self._presence = abundance, presence
+        self._spread = Spread(
+            self._loadings, abundance.features, abundance.chains * abundance.length
+        )
+
+    def of(
+        self, term: Term, contrasts: Sequence[Contrast], features: slice, parts: Sequence[Effect]
+    ) -> Effect:
+        """`parts` are the two levels' effects, for the same comparisons."""
+        abundance, presence = parts
+        absent = self._presence.chance_absent(features).swapaxes(1, 2)
+        effect = abundance._replace(
+            own=abundance.own + absent * presence.own,
+            steadying=abundance.steadying + absent.mean(axis=2, keepdims=True) * presence.steadying,
+            included=abundance.included | presence.included,
+            loadings=self._loadings(features) if abundance.shifted else abundance.loadings,
+        )
+        weights = np.array([contrast.weights for contrast in contrasts])
+        return self._abundance.with_missed(effect, term, weights, self._spread, features)
+
+    def _loadings(self, features: slice) -> np.ndarray:
+        absent = self._presence.chance_absent(features)
+        return self._abundance.loadings(features) + absent * self._presence.loadings(features)
+
+
+def level_effects(design: Design, draws: Draws) -> list[LevelEffects]:
+    """For each level that the model has."""
+    return [LevelEffects(design, draws, name) for name in LEVELS[: 1 + bool(draws.presence)]]
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    """With the chains end to end."""
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])

@@ -1,1 +1,0 @@
-"""The survey: a quick look at the whole table, which sets the priors that the sampler holds."""

@@ -43,13 +43,19 @@ def compile_kernels() -> None:
 
 
 def signed_calls(mppi: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
-    """Add a `sign`: that of a term's last contrast, and at `either` the likelier level's."""
+    """Add a `sign`: that of a term's last contrast, and at `either` the likelier level's.
+
+    A finding's own direction comes first, where it has one.
+    """
     key, pair = ["feature-id", "level", "term"], ["feature-id", "term"]
     effects = effects.drop_duplicates(key, keep="last")
     signs = effects[key].assign(sign=np.sign(effects["mean"]))
     likelier = mppi.merge(signs).sort_values("mppi", kind="stable")
     either = likelier.drop_duplicates(pair, keep="last")[[*pair, "sign"]].assign(level="either")
-    return mppi.merge(pd.concat([signs, either]), how="left")
+    calls = mppi.merge(pd.concat([signs, either]), how="left")
+    return calls.assign(
+        sign=calls["direction"].map({"up": 1.0, "down": -1.0}).fillna(calls["sign"])
+    )
 
 
 def _timed(action: str, trial: Trial, parameters: dict[str, Any]) -> tuple[Any, Result]:

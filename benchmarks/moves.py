@@ -1,8 +1,8 @@
 """Does each optional part of the sampler pay for itself?
 
-A study's priors are fitted once. It is then sampled for one round, without refinement, with one part switched
-off. The score is the effective draws a CPU second of the slowest hundredth of what is reported,
-as a share of that with every part on. The moves that every visit makes are not tried.
+A study's priors are fitted once. It is then sampled for one round, without refinement, with one
+part switched off. The score is the effective draws a CPU second of the slowest hundredth of what
+is reported, as a share of that with every part on. The moves of every visit are not tried.
 
 Switches that do nothing in a study have scored from 0.6 to 1.3, so only larger changes count.
 """

@@ -1,8 +1,8 @@
 """The same answer twice: how far apart are two runs that differ only in their seed?
 
-Each replicate is a pair of runs. Gaps are between the two runs' MPPIs, at all three levels; calls
-are counted at the `either` level. The runs are the selections of `convergence`, so with the same
---out neither benchmark repeats the other's.
+Each replicate is a pair of runs. Gaps are between the two runs' MPPIs or certainties, at all
+three levels; calls are counted at the `either` level. The runs are the selections of `convergence`,
+so with the same --out neither benchmark repeats the other's.
 """
 
 from benchmarks import fits, scoring
@@ -22,7 +22,8 @@ STYLES = {
 
 
 def compare(first: Result, second: Result) -> tuple[float, ...]:
-    gaps = (first["calls"]["mppi"] - second["calls"]["mppi"]).abs()
+    scores = ["mppi", "certainty"]
+    gaps = (first["calls"][scores] - second["calls"][scores]).abs().max(axis=1)
     one, other = (set(pairs(selected(result["calls"]))) for result in (first, second))
     return gaps.max(), gaps.quantile(0.99), len(one | other), len(one & other)
 

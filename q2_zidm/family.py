@@ -2,8 +2,8 @@
 
     c = exp((1 − ρ)·e + σ·ξ) · Gamma(shape γ·exp(ρ·e), rate r)
 
-ξ is one of a few nodes of a standard normal, and σ is τ times about the standard deviation of the log
-gamma. With a small chance the cell is a bloom, whose amount is exponential and far larger.
+ξ is one of a few nodes of a standard normal, and σ is τ times about the standard deviation of the
+log gamma. With a small chance the cell is a bloom, whose amount is exponential and far larger.
 """
 
 from typing import NamedTuple

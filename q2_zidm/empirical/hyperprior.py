@@ -21,7 +21,7 @@ TREND_SD = 0.15
 POWER, MOST_CHANGE = 0.93, 1.0
 
 # A forced term's slopes have at least this variance, over the number of such terms. It is also the
-# slab's while the candidates are weighed, at first with these odds against each, times their number.
+# slab's while the candidates are weighed, at first with odds of this times their number against.
 SLOPE_VARIANCE, FIRST_ODDS_AGAINST = 1.25**2, 20.0
 # A forced term's whole effects may also be real in this share of the features.
 FORCED_RATES = (0.6, 0.9)

@@ -2,6 +2,9 @@
 
 A component is the Laplace approximation, in one model, from a place where a chain has been. So
 together they follow curved ridges, and cover every mode and every common model that was found.
+
+All features' coefficients drift together, against u. So the mixture is of their sums with log u's
+regression on their columns, which stay put.
 """
 
 import math
@@ -12,7 +15,7 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import lean_kernel, routine
 from q2_zidm.numerics.packs import LANES, aligned, load_single, splat_single, store
 from q2_zidm.numerics.reference import by_reference
-from q2_zidm.numerics.single import exp, log
+from q2_zidm.numerics.single import dot, exp, log
 from q2_zidm.sampler.feature import (
     Block,
     Feature,
@@ -23,6 +26,7 @@ from q2_zidm.sampler.feature import (
     take_feature,
 )
 from q2_zidm.sampler.laplace import climb
+from q2_zidm.sampler.predictors import DISPERSION, LOG_AUXILIARY
 from q2_zidm.sampler.state import Mixture
 
 FREEDOM = 8
@@ -63,6 +67,7 @@ def fit_components(
             place_groups(feature, feature.group_effects)
             gather(feature, feature.coefficients, work.position)
             climb(feature, work.position, 1)
+            follow_auxiliary(feature, 1.0)
             cholesky.multiply_upper(work.block.factor, work.position, 0, size)
             entries, entry = mixture.whitening[index, slot // LANES], slot % LANES
             for rank in range(size):
@@ -84,6 +89,7 @@ def mixture_density(feature: Feature, mixture: Mixture, index: int) -> float:
     work, size, density = feature.work, feature.work.block.size[0], 0.0
     peaks, models, key = mixture.peak[index], mixture.model[index], _model_key(work.block)
     position, heights = work.position, work.weighted[0]
+    follow_auxiliary(feature, 1.0)
     for first in range(0, len(peaks) if size < mixture.columns.shape[2] else 0, LANES):
         entries, entry, squares = mixture.whitening[index, first // LANES], 0, splat_single(0.0)
         for rank in range(size):
@@ -99,7 +105,20 @@ def mixture_density(feature: Feature, mixture: Mixture, index: int) -> float:
         for k in range(LANES):
             if models[first + k] == key:
                 density += peaks[first + k] * heights[k] * heights[k]
+    follow_auxiliary(feature, -1.0)
     return density
+
+
+@routine
+def follow_auxiliary(feature: Feature, sign: float) -> None:
+    """Take the workspace's position to the mixture's coordinates or, with the `sign` −1, back."""
+    layout, position = feature.layout, feature.work.position
+    log_auxiliary = feature.sample_offsets[LOG_AUXILIARY]
+    for column in range(layout.forced):
+        position[column] += sign * dot(layout.ridges[column], log_auxiliary)
+        if layout.predictor[column] == DISPERSION:
+            share = feature.family.shape_share
+            position[column] -= sign * share * dot(layout.ridges[0], log_auxiliary)
 
 
 @routine

@@ -27,6 +27,8 @@ class Layout(NamedTuple):
     group_values  grouping × sample: what a group's effect is multiplied by; 1 for an intercept
     group_start   Grouping r has the groups `group_start[r] : group_start[r + 1]`
     mimic         column × group: the effects that equal the column, where it `is_mimicked`
+    ridges        forced column × padded sample: the regression of log u on those of abundance,
+                  which can make up for it. 0 for the others, and in the paper's model
     levels        2, or 1 without zero inflation
     """
 
@@ -41,6 +43,7 @@ class Layout(NamedTuple):
     group_start: np.ndarray
     mimic: np.ndarray
     is_mimicked: np.ndarray
+    ridges: np.ndarray
     levels: int
 
 
@@ -128,6 +131,10 @@ def build_model(
     mimic, is_mimicked = _mimics(matrix, groups)
     shape = (len(design.groupings), samples)
     group_start = np.cumsum([0, *(len(grouping.labels) for grouping in design.groupings)])
+    ridges = np.zeros((samples, term_start[0]))
+    if dispersed:
+        of_abundance = np.flatnonzero(np.array(predictor[: term_start[0]]) == ABUNDANCE)
+        ridges[:, of_abundance] = np.linalg.pinv(matrix[:, of_abundance], 0.05).T
     layout = Layout(
         columns=_padded_rows(matrix),
         predictor=np.array(predictor, np.int64),
@@ -140,6 +147,7 @@ def build_model(
         group_start=group_start.astype(np.int64),
         mimic=mimic,
         is_mimicked=is_mimicked & (np.array(predictor) != DISPERSION),
+        ridges=_padded_rows(ridges),
         levels=len(fitted),
     )
     return Model(design, _padded_rows(study.counts), layout, tuple(levels), dispersion)

@@ -83,7 +83,7 @@ class Effect(NamedTuple):
         if self.referenced < _NEGLIGIBLE:
             return signs
         of_own, of_shift = self.steadying.repeat(signs.shape[2] // self.steadying.shape[3], axis=3)
-        mean = self.own + of_own + self.reference.mean(axis=1, keepdims=True)
+        mean = self.own + of_own * (self.own != 0) + self.reference.mean(axis=1, keepdims=True)
         variance = self.reference.var(axis=1, keepdims=True) + 1e-20
         if self.referenced - self.shifted > _NEGLIGIBLE:
             signs += (self.referenced - self.shifted) * _expected_sign(mean, variance, least)

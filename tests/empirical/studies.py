@@ -22,7 +22,7 @@ def sequenced(log_shape, rng, presence=0.9):
 
 def log_normal(changes, rng, noise=0.8):
     """Amounts whose logs have these `changes`. A third of the features are often absent."""
-    samples, features = changes.shape
+    features = changes.shape[1]
     amounts = np.exp(rng.normal(size=features) + changes + rng.normal(0, noise, changes.shape))
     return amounts * (
         rng.random(changes.shape) < np.where(np.arange(features) < 2 * features / 3, 1, 0.7)

@@ -87,7 +87,7 @@ def test_import_locates_a_fault(zidm, result, tmp_path):
 
 @pytest.mark.parametrize("kind", TYPES)
 def test_a_newer_format_asks_for_an_upgrade_whatever_its_files(zidm, kind, tmp_path):
-    (tmp_path / "zidm.json").write_text('{"format_version": 2}')
+    (tmp_path / "zidm.json").write_text('{"format_version": 3}')
     (tmp_path / "new-file.parquet").write_text("?")
     with pytest.raises(qiime2.plugin.ValidationError, match="Upgrade q2-zidm"):
         as_artifact(kind, str(tmp_path))

@@ -58,6 +58,13 @@ def replicate(kind, number, mppi, *, term="x", outcome=(), levels=ALL_LEVELS, **
         for chance in [0.0 if level == "presence" else float(given)]
     ]
     table = pd.DataFrame(rows, columns=MPPI_COLUMNS[:7])
+    copied = {
+        "certainty": "mppi",
+        "specific-certainty": "mppi",
+        "specific-q-value": "q-value",
+        "specific": "selected",
+    }
+    table = table.assign(direction="up", **{name: table[source] for name, source in copied.items()})
     if number and kind == "bootstrap":
         table = table[table["selected"]]
     facts = {"study": "one", "method": "Drawn.", "samples": 9, "fitted": True, "converged": True}

@@ -30,8 +30,9 @@ def the_real_pair(table):
 def test_a_strong_finding_recurs_beside_the_mppi_of_select_covariates():
     asked = {**ASKED, "random_effects": ["subject"], "random_seed": 3}
     result = q2_zidm.bootstrap_stability(TABLE, METADATA, replicates=4, subsample=0.8, **asked)
-    mppi = q2_zidm.select_covariates(TABLE, METADATA, **asked).mppi.table.drop(columns="chain-gap")
-    pd.testing.assert_frame_equal(result.table[list(mppi)], mppi, check_exact=True)
+    mppi = q2_zidm.select_covariates(TABLE, METADATA, **asked).mppi.table
+    shared = ["feature-id", "level", "term", "mppi", "q-value", "selected"]
+    pd.testing.assert_frame_equal(result.table[shared], mppi[shared], check_exact=True)
     assert the_real_pair(result.table)["frequency"].item() == 1
     assert result.table["frequency"].median() == 0
     assert result.replicates["samples"].tolist() == [48, 40, 40, 40, 40]

@@ -32,7 +32,7 @@ def test_a_result_is_stored_whole(kind, result, tmp_path):
         ("stability", "losses.tsv", "\t3\n", "\t2.5\n", "'2.5' is not a whole number"),
         ("stability", "replicates.tsv", "\n0\t", "\n5\t", "expected replicate 0"),
         ("stability", "replicates.tsv", "\n2\t", "\n1\t", "line 4.*out of order"),
-        ("stability", "zidm.json", '"format_version": 1', '"format_version": 2', "Upgrade"),
+        ("stability", "zidm.json", '"format_version": 2', '"format_version": 3', "Upgrade"),
         ("null_calls", "null-calls.tsv", "\t0.1\t", "\t0.05\t", "line 3.*out of order"),
         ("sensitivity", "sensitivity.tsv", "True\tTrue", "False\tTrue", "holds-throughout"),
         ("replicate", "zidm.json", '"bootstrap"', '"jackknife"', "check must be one of"),

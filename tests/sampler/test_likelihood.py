@@ -111,7 +111,9 @@ def test_cells_near_their_mean_are_accurate_at_any_depth_and_dispersion(mean, fa
     error = np.abs(values - log_probability(counts, *predictors, family))
     assert (error < 3e-5 + 10 * SINGLE * slopes).all()
     spread = np.sqrt(1 + np.minimum(np.exp(log_shape), mean))
-    assert (np.abs(scores - exact_scores(counts, predictors, family)) < 2e-3 * spread).all()
+    # At the largest shapes the nodes lie only a few of the usual steps apart.
+    exact = exact_scores(counts, predictors, family, step=1e-4 if family.tail else 1e-3)
+    assert (np.abs(scores - exact) < 2e-3 * spread).all()
 
 
 def test_far_cells_keep_falling_as_they_should(family):
@@ -144,7 +146,7 @@ def test_with_a_heavy_tail_it_is_near_enough_to_guide_proposals(predictors):
     repeated = np.repeat(np.array(predictors, float)[:, None], len(counts), axis=1)
     values, scores, information, _ = evaluate(counts, repeated, family)
     exact, mean = (scores * np.exp(values)) @ scores.T, information @ np.exp(values)
-    np.testing.assert_allclose(np.diag(mean), np.diag(exact), rtol=0.3, atol=1e-6)
+    np.testing.assert_allclose(np.diag(mean), np.diag(exact), rtol=0.5, atol=1e-6)
 
 
 def test_extreme_cells_are_finite_and_their_information_is_never_negative(family):

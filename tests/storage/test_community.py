@@ -33,7 +33,8 @@ def folder(tmp_path):
 
 
 def test_the_table_has_a_row_for_each_candidate(folder):
-    expected = "term\tprob-shift\tcommunity-share\nbody-site\t0.04\t0.02\nage\t0.97\t0.485\ndiet\t0.04\t0.02\n"
+    expected = "term\tprob-shift\tcommunity-share\n"
+    expected += "body-site\t0.04\t0.02\nage\t0.97\t0.485\ndiet\t0.04\t0.02\n"
     assert (folder / "community.tsv").read_text() == expected
 
 

@@ -122,8 +122,8 @@ def test_a_byte_order_mark_and_windows_line_ends_do_no_harm(result, tmp_path):
 
 @pytest.mark.parametrize("kind", STORES)
 def test_a_newer_version_asks_for_an_upgrade(result, kind, tmp_path):
-    (store(kind, result, tmp_path) / "zidm.json").write_text('{"format_version": 2}')
-    assert_refused(kind, tmp_path, "format version 2.*Upgrade q2-zidm")
+    (store(kind, result, tmp_path) / "zidm.json").write_text('{"format_version": 3}')
+    assert_refused(kind, tmp_path, "format version 3.*Upgrade q2-zidm")
 
 
 @pytest.mark.parametrize("kind", STORES)

@@ -3,7 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from q2_zidm.summaries.verdict import GAP_AIM, GAP_LIMIT, RHAT_AIM, RHAT_LIMIT, Monitor, verdict
+from q2_zidm.design.types import Study
+from q2_zidm.empirical.fit import Fitted
+from q2_zidm.sampler.chains import Target
+from q2_zidm.sampler.model import build_model
+from q2_zidm.summaries.estimates import estimate
+from q2_zidm.summaries.monitor import Monitor
+from q2_zidm.summaries.verdict import GAP_AIM, GAP_LIMIT, RHAT_AIM, RHAT_LIMIT, verdict
 from tests import synthetic
 
 
@@ -14,8 +20,15 @@ def selection_run(**settings):
     return study.design, draws, settings
 
 
+def monitor_of(design, settings):
+    """For draws with no shared part, as in the paper's model."""
+    study = Study(np.zeros((len(design.sample_ids), len(design.feature_ids))), design)
+    target = Target(build_model(study, True, dispersed=False), None, None)
+    return Monitor(study, Fitted(target, None, None), settings)
+
+
 def review(design, draws, settings):
-    converged, unsettled = Monitor(design, settings).review(draws)
+    converged, unsettled = monitor_of(design, settings).review(draws)
     return converged, unsettled.tolist()
 
 
@@ -71,10 +84,10 @@ def test_a_run_too_short_to_judge_has_not_converged(chains, draws):
 
 def test_the_monitor_keeps_the_estimates_of_the_same_draws_only():
     design, draws, settings = selection_run()
-    monitor = Monitor(design, settings)
-    first = monitor.estimates(draws)
-    assert monitor.estimates(draws) is first
-    assert monitor.estimates(replace(draws)) is not first
+    monitor = monitor_of(design, settings)
+    first = monitor.run(draws)
+    assert monitor.run(draws) is first
+    assert monitor.run(replace(draws)) is not first
 
 
 def test_a_review_names_features_that_pass_the_verdict_but_miss_the_aims():
@@ -82,9 +95,9 @@ def test_a_review_names_features_that_pass_the_verdict_but_miss_the_aims():
     draws.presence.inclusion[:, 7, 0] = [0, 0, 0, 0.9 * GAP_AIM]
     draws.abundance.inclusion[:, 33, 1] = [0, 0, 0, (GAP_AIM + GAP_LIMIT) / 2]
     draws.either_inclusion[:, 20, 2] = [0, 0, 0, (GAP_AIM + GAP_LIMIT) / 2]
-    while Monitor(design, settings).estimates(draws).rhats.max() <= RHAT_AIM:
+    while estimate(design, draws, settings).rhats.max() <= RHAT_AIM:
         draws.presence.intercept[0, :, 11] += 0.004
-    assert Monitor(design, settings).estimates(draws).rhats.max() < RHAT_LIMIT
+    assert estimate(design, draws, settings).rhats.max() < RHAT_LIMIT
     assert review(design, draws, settings) == (True, [11, 20, 33])
 
 

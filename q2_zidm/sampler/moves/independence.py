@@ -14,7 +14,7 @@ from q2_zidm.numerics.jit import routine
 from q2_zidm.numerics.packs import LANES
 from q2_zidm.numerics.random import acceptance, below, normal, uniform
 from q2_zidm.sampler.feature import Feature, accept, evaluate, gather, list_model, log_prior_odds
-from q2_zidm.sampler.mixture import FREEDOM, mixture_density
+from q2_zidm.sampler.mixture import FREEDOM, follow_auxiliary, mixture_density
 from q2_zidm.sampler.state import Mixture
 
 
@@ -57,6 +57,7 @@ def _propose(feature: Feature, mixture: Mixture, index: int) -> bool:
         entry += LANES
     work.block.size[0] = size
     cholesky.solve_upper(work.block.factor, work.position, size)
+    follow_auxiliary(feature, -1.0)
     return size > 0
 
 

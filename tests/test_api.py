@@ -49,9 +49,10 @@ def assert_sound(result):
     for table in result.abundances.population, diagnostics.predictive:
         assert np.isfinite(table.select_dtypes("number").to_numpy()).all()
     effects = result.effects.table
+    assert effects[["certainty", "q-value"]].notna().all(axis=None)
     if hasattr(result, "mppi"):
         assert result.mppi.table.notna().all(axis=None)
-        effects = effects.dropna(how="all", subset=effects.columns[4:])
+        effects = effects.dropna(how="all", subset=effects.columns[4:10])
     assert np.isfinite(effects[["mean", "lower", "upper", "prob-positive", "ess"]].to_numpy()).all()
     assert diagnostics.parameters["rhat"].notna().all()
     assert not diagnostics.converged or diagnostics.parameters["rhat"].max() <= 1.05

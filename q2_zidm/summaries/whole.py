@@ -125,7 +125,7 @@ class LevelEffects:
             yield from ((features, some) for some in spans(contrasts, rows))
 
     def of(self, term: Term, contrasts: Sequence[Contrast], features: slice) -> Effect:
-        weights = np.array([contrast.weights for contrast in contrasts], np.float32)
+        weights = np.array([contrast.weights for contrast in contrasts])
         slopes, shared, reference = self._slopes(term, features), self.level.shared, self._reference
         own, columns = weights @ slopes, slice(term.start, term.stop)
         index = self._places[term.name]

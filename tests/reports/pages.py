@@ -58,8 +58,8 @@ def called(*pairs, **settings):
     account = Account(columns=(ColumnUse("age", centre=9000.0, scale=870.0),))
     notes = Notes(Settings(select=True, formula=".", **settings), account)
     return (
-        Effects(pd.DataFrame(effects, columns=EFFECT_COLUMNS), notes),
-        Inclusion(pd.DataFrame(mppi, columns=MPPI_COLUMNS), notes),
+        Effects(pd.DataFrame(effects, columns=EFFECT_COLUMNS[:10]), notes),
+        Inclusion(pd.DataFrame(mppi, columns=MPPI_COLUMNS[:7]), notes),
     )
 
 

@@ -111,7 +111,7 @@ def test_a_bad_cell_is_located(result, kind, name, column, text, problem, tmp_pa
 
 def test_a_row_with_a_cell_too_many(result, tmp_path):
     set_cell(store("mppi", result, tmp_path) / "mppi.tsv", 3, 7, b"0\t0")
-    assert_refused("mppi", tmp_path, "line 3, column 8: expected 7 cells in the row, found 8")
+    assert_refused("mppi", tmp_path, "line 3, column 13: expected 12 cells in the row, found 13")
 
 
 def test_a_byte_order_mark_and_windows_line_ends_do_no_harm(result, tmp_path):

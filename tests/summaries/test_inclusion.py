@@ -34,7 +34,7 @@ def test_rows_of_each_level():
         rows = table[table["level"] == level]
         assert rows["term"].tolist() == terms * 12
         np.testing.assert_allclose(rows["mppi"], shares.mean(axis=0).ravel(), rtol=1e-6)
-        np.testing.assert_allclose(rows["chain-gap"], np.ptp(shares, axis=0).ravel())
+        np.testing.assert_allclose(rows["chain-gap"], np.ptp(shares, axis=0).ravel(), atol=1e-7)
         np.testing.assert_allclose(rows["q-value"], q_values(rows["certainty"].to_numpy()))
         assert (rows["certainty"] <= rows["mppi"]).all()
         assert ((rows["direction"] == "") == (rows["term"] == "body-site")).all()

@@ -45,7 +45,7 @@ def test_the_estimate_bounds_what_the_summaries_allocate():
     synthetic.selection(draws=4)  # Compiling is no part of the estimate.
     study, draws, settings = synthetic.run(samples=120, features=400, select=True)
     tracemalloc.start()
-    summarise(study, Run(draws, estimate(study.design, draws, settings), {}), settings)
+    summarise(study, Run(draws, estimate(study.design, draws, settings)), settings)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     every_draw = 4 * study.counts.size * settings.chains * settings.draws

@@ -68,7 +68,7 @@ def test_a_stuck_chain_fails_the_run_and_is_sent_for_more_work():
     [(3, [0, 0, 0, 0.3], True), (4, [0, 0, 0, 0.3], False), (1, [1, 1, 1, 0.75], False)],
 )
 def test_wide_gaps_are_allowed_in_one_pair_in_a_hundred_if_not_selected(pairs, shares, converged):
-    design, draws, settings = selection_run()
+    design, draws, settings = selection_run(model="original")
     draws.abundance.inclusion[:, 20 : 20 + pairs, 1] = np.array(shares)[:, None]
     found = verdict(design, draws, settings)
     assert found.converged == converged

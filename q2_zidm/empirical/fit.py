@@ -33,9 +33,13 @@ from q2_zidm.settings import Settings
 
 # The gradients are found in this many of the commonest features.
 _MOST_FEATURES = 1000
-_FIRST_ROUNDS, _LATER_ROUNDS, _FAMILY_FITS = 6, 3, 2
-_PILOTS, _SHORT_PILOT, _LAST_PILOT = 2, 15, 100
-_DIRICHLET_FITS, _LAST_PILOTS = 3, 3
+# Rounds of `maximise` from a fresh start and from a near one.
+_FIRST_ROUNDS, _LATER_ROUNDS = 6, 3
+# How often the terms are weighed again under the paper's family, and under the fitted one.
+_DIRICHLET_FITS, _FAMILY_FITS = 3, 2
+# Short runs of the sampler to settle the groups, and the pools at the end; and the runs' sweeps.
+_PILOTS, _LAST_PILOTS = 2, 3
+_SHORT_PILOT, _LAST_PILOT = 15, 100
 
 
 class Fitted(NamedTuple):

@@ -97,14 +97,16 @@ def scatter_start(chain: Chain) -> None:
         redrawn[:, np.r_[level.intercept, level.loadings]] = False
     drawn = generator.normal(chain.priors.mean, chain.priors.precision**-0.5)
     state.coefficients[redrawn] = drawn[redrawn]
-    # Those are held at first, or the climb would undo them before abundance had followed.
-    held = chain.priors._replace(
-        mean=np.where(redrawn, drawn, chain.priors.mean),
-        precision=np.where(redrawn, _HELD, chain.priors.precision),
-    )
-    chain.crew.on_blocks(
-        lambda table, block: _climb(table, block, _PASSES, 0.0), held, state, chain.streams
-    )
+    # Those are held at first, or the climb would undo them before abundance had followed. That
+    # also finds modes of no weight, which only the mixture can leave, and random effects have none.
+    if not model.design.groupings:
+        held = chain.priors._replace(
+            mean=np.where(redrawn, drawn, chain.priors.mean),
+            precision=np.where(redrawn, _HELD, chain.priors.precision),
+        )
+        chain.crew.on_blocks(
+            lambda table, block: _climb(table, block, _PASSES, 0.0), held, state, chain.streams
+        )
     stretch = np.exp(0.3 * generator.standard_normal(state.group_scale.shape))
     state.group_scale[:] *= stretch
     state.group_effects[:] *= np.repeat(stretch, np.diff(model.layout.group_start), axis=2)

@@ -86,13 +86,25 @@ class Effect(NamedTuple):
         mean = self.own + of_own * (self.own != 0) + self.reference.mean(axis=1, keepdims=True)
         variance = self.reference.var(axis=1, keepdims=True) + 1e-20
         if self.referenced - self.shifted > _NEGLIGIBLE:
-            signs += (self.referenced - self.shifted) * _expected_sign(mean, variance, least)
+            real = np.where(self.included[:, None], self._chance_changed(mean, variance), 1)
+            signs += (self.referenced - self.shifted) * real * _expected_sign(mean, variance, least)
         if self.shifted > _NEGLIGIBLE:
             loadings = self.loadings.swapaxes(1, 2)
             mean += self.shifts.mean(axis=2) @ loadings + of_shift
             variance = variance + self.shifts.var(axis=2) @ loadings**2 + self.missed[..., None]
             signs += self.shifted * _expected_sign(mean, variance, least)
         return signs * ~self.unread[..., None]
+
+    def _chance_changed(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Where the load changes, an own slope may only say that the feature's amount did not.
+
+        That has even odds against an effect as large as the load's, by the Savage-Dickey ratio.
+        """
+        weights = self.included[:, None] / self.included.sum(axis=1).clip(1)[:, None, None]
+        centre = (weights * mean).sum(axis=2, keepdims=True)
+        error = variance + (weights * (mean - centre) ** 2).sum(axis=2, keepdims=True)
+        size = self.reference.mean(axis=1, keepdims=True) ** 2
+        return expit(0.5 * (centre**2 / error - np.log1p(size / error)))
 
 
 def _expected_sign(mean: np.ndarray, variance: np.ndarray, least: np.ndarray) -> np.ndarray:

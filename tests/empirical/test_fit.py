@@ -91,7 +91,7 @@ def test_slopes_act_where_they_did_in_the_amounts(kind):
     }
     table = read(amounts[kind], rng)
     family = fitted(table, described(table, x=x), formula="x").target.priors.family
-    assert family.shape_share == pytest.approx(kind == "shape", abs=0.2)
+    assert family.shape_share == pytest.approx(float(kind == "shape"), abs=0.2)
     assert (family.tail > 0.6) == (kind == "log-normal")
 
 

@@ -146,8 +146,15 @@ def test_a_large_result_is_paged_and_says_what_it_leaves_out(tmp_path, browser, 
     assert shown(browser) == {(f"F{j}", "abundance") for j in range(120)}
 
 
-def test_a_plain_fit_is_read_by_its_intervals(tmp_path, browser):
+def test_a_plain_fit_is_read_by_its_q_values(tmp_path):
     effects = synthetic.fit(zero_inflation=False).effects
+    write_associations(tmp_path, effects)
+    found = len(effects.table.query("certainty >= 0.5 and `q-value` <= 0.1"))
+    assert f"{found} of 48 effects were selected at a false discovery" in Written(tmp_path).text
+
+
+def test_the_papers_plain_fit_is_read_by_its_intervals(tmp_path, browser):
+    effects = synthetic.fit(zero_inflation=False, model="original").effects
     write_associations(tmp_path, effects)
     clear = ((effects.table["lower"] > 0) | (effects.table["upper"] < 0)).sum()
     page = Written(tmp_path)
@@ -174,11 +181,11 @@ def test_a_contrast_shows_every_pair_of_levels_for_its_term_alone(tmp_path, sele
     features = mppi.loc[mppi["selected"] & (mppi["term"] == "body-site"), "feature-id"].nunique()
     assert f"{features} associations were selected" in page.text
     assert "only the term body-site" in page.text
-    assert "Every pair of the levels of body-site is compared. The MPPI and the FDR" in page.text
+    assert "Every pair of the levels of body-site is compared. Selection and the FDR" in page.text
     assert {"body-site", "palm vs gut", "tongue vs gut", "tongue vs palm"} <= set(page.drawn)
 
 
-def test_a_terms_mppi_is_written_once_for_all_its_comparisons(tmp_path, selection, browser):
+def test_a_terms_certainty_is_written_once_for_all_its_comparisons(tmp_path, selection, browser):
     write_associations(tmp_path, selection.effects, selection.mppi)
     assert "Every pair" not in Written(tmp_path).text
     browser.open(tmp_path)
@@ -187,12 +194,13 @@ def test_a_terms_mppi_is_written_once_for_all_its_comparisons(tmp_path, selectio
     numbers = [text for text in browser.marks("#map .role-mark text") if "mppi" in text]
     assert len(cells) == 2 * len(numbers) > 0
     assert {(text["id"], text["level"], text["$text"]) for text in numbers} == {
-        (cell["id"], cell["level"], f"{cell['mppi']:.2f}") for cell in cells
+        (cell["id"], cell["level"], f"{cell['sure']:.2f}" + "*" * (cell["specific"] == "yes"))
+        for cell in cells
     }
 
 
-def test_selected_effects_without_their_mppis_get_a_warning(tmp_path, selection):
-    write_associations(tmp_path, selection.effects)
+def test_the_papers_selected_effects_without_their_mppis_get_a_warning(tmp_path):
+    write_associations(tmp_path, synthetic.selection(model="original").effects)
     assert "is not evidence of an association" in Written(tmp_path).text
 
 

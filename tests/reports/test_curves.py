@@ -75,7 +75,7 @@ def test_each_level_has_its_own_curves(tmp_path, browser):
 def test_a_plain_fit_counts_a_curve_once(tmp_path):
     effects = synthetic.fit(formula="spline(age)", zero_inflation=False).effects
     write_associations(tmp_path, effects)
-    assert "4 of 12 effects have a 95% interval" in Written(tmp_path).text
+    assert "4 of 12 effects were selected" in Written(tmp_path).text
 
 
 def test_an_ordered_term_is_shown_by_its_steps(tmp_path):

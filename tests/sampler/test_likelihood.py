@@ -112,7 +112,7 @@ def test_cells_near_their_mean_are_accurate_at_any_depth_and_dispersion(mean, fa
     assert (error < 3e-5 + 10 * SINGLE * slopes).all()
     spread = np.sqrt(1 + np.minimum(np.exp(log_shape), mean))
     # At the largest shapes the nodes lie only a few of the usual steps apart.
-    exact = exact_scores(counts, predictors, family, step=1e-4 if family.tail else 1e-3)
+    exact = exact_scores(counts, predictors, family, step=3e-4 if family.tail else 1e-3)
     assert (np.abs(scores - exact) < 2e-3 * spread).all()
 
 

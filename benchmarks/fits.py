@@ -54,7 +54,7 @@ def signed_calls(mppi: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
     either = likelier.drop_duplicates(pair, keep="last")[[*pair, "sign"]].assign(level="either")
     calls = mppi.merge(pd.concat([signs, either]), how="left")
     return calls.assign(
-        sign=calls["direction"].map({"up": 1.0, "down": -1.0}).fillna(calls["sign"])
+        sign=calls["direction"].map({"up": 1.0, "down": -1.0}).astype(float).fillna(calls["sign"])
     )
 
 

@@ -191,9 +191,11 @@ def test_an_interval_is_scored_against_zero_where_no_effect_is_listed():
 
 def test_the_sign_at_either_is_that_of_the_likelier_level():
     levels = {"feature-id": "a", "term": "x", "level": ["abundance", "presence", "either"]}
-    mppi = pd.DataFrame({**levels, "mppi": [0.2, 0.7, 0.8]})
+    mppi = pd.DataFrame({**levels, "mppi": [0.2, 0.7, 0.8], "direction": ""})
     effects = pd.DataFrame({**levels, "mean": [3, -1, 0]})[:2]
     assert fits.signed_calls(mppi, effects)["sign"].tolist() == [1, -1, -1]
+    stated = mppi.assign(direction=["up", "down", "up"])
+    assert fits.signed_calls(stated, effects)["sign"].tolist() == [1, -1, 1]
 
 
 @pytest.mark.parametrize("design", loads.DESIGNS)

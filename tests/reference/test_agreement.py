@@ -87,10 +87,10 @@ def level_means(level):
     return np.column_stack([intercept, forced, selected]), level.inclusion[0]
 
 
-def sampler_chains(problem, draws):
+def sampler_chains(problem, draws, count=CHAINS):
     study, settings = as_study(problem)
     target, chains = fit_priors(study, settings).target, []
-    for seed in range(CHAINS):
+    for seed in range(count):
         one = dataclasses.replace(settings, chains=1, warmup=60, draws=draws, random_seed=seed)
         kept = sample(target, make_plan(study, one), one)
         abundance, abundance_mppi = level_means(kept.abundance)
@@ -120,7 +120,8 @@ def test_the_sampler_agrees_with_quadrature(name):
 
 def test_two_features_that_trade_a_slope_through_u_agree_with_quadrature():
     problem = Problem(PAIR, Level(DOSE, 0, 2.0, 0.3))
-    chains = sampler_chains(problem, 800)
+    # Trades are rare, so it takes many chains to know how far their means spread.
+    chains = sampler_chains(problem, 800, 3 * CHAINS)
     assert not disagreements(chains, integrate(problem))
     assert largest_mppi_error(chains) < 0.02, "too noisy to show a fault"
 

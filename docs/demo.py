@@ -18,7 +18,8 @@ def load(path: Path) -> pd.DataFrame:
 
 def compare(truth: Path, results: Path) -> pd.DataFrame:
     """A row for each association that is real or was selected."""
-    table = load(results / "effects.qza").join(load(results / "mppi.qza"), how="inner")
+    table = load(results / "effects.qza")[["mean", "lower", "upper"]]
+    table = table.join(load(results / "mppi.qza"), how="inner")
     table = table.join(load(truth), how="outer")
     real, selected = table["effect"].notna(), table["selected"].eq(True)
     table["verdict"] = "found"

@@ -45,13 +45,15 @@ def of_inclusion(inclusion: Inclusion) -> Metadata:
 
 
 def of_effects(effects: Effects) -> Metadata:
-    table = effects.table
+    """Its certainties have names of their own, so that it can be merged with the MPPIs' view."""
+    names = {"certainty": "effect-certainty", "q-value": "effect-q-value"}
+    table = effects.table.rename(columns=names)
     spread = _spread(
         table,
         keys=["level", "term", "contrast"],
         statistics=["mean", "lower", "upper", "prob-positive"],
         strength=(table["prob-positive"] - 0.5).abs(),
-        extras=["certainty", "q-value"],
+        extras=[*names.values()],
     )
     return _as_metadata(spread)
 

@@ -11,6 +11,7 @@ import pytest
 
 import q2_zidm
 from q2_zidm.resampling.results import Replicate
+from tests import synthetic
 from tests.plugin.support import SHORT
 
 qiime2 = pytest.importorskip("qiime2")
@@ -116,6 +117,16 @@ def test_older_tables_gain_the_columns_that_can_be_derived(stored):
         effects["certainty"][forced], abs(2 * effects["prob-positive"][forced] - 1)
     )
     assert (effects["q-value"].notna() == forced).all()
+
+
+def test_new_mppis_and_effects_still_merge_as_metadata():
+    result = synthetic.selection()
+    mppi, effects = (
+        qiime2.Artifact.import_data(f"FeatureData[{kind}]", part).view(qiime2.Metadata)
+        for kind, part in (("MPPI", result.mppi), ("ZIDMEffect", result.effects))
+    )
+    wanted = {"certainty:abundance:age", "direction:either:age", "effect-certainty:abundance:age"}
+    assert wanted <= set(mppi.merge(effects).columns)
 
 
 def test_a_stored_course_has_its_community_loads_slope_and_curve(stored):

@@ -11,12 +11,12 @@ from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
 from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.ordering import as_given, in_order
-from q2_zidm.results import Effects, Fit, Inclusion, Posterior, Selection, Tables
+from q2_zidm.results import Fit, Inclusion, Selection, Tables
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.assemble import Run, summarise, tabulate
-from q2_zidm.summaries.contrasts import pairwise_effects
+from q2_zidm.summaries.contrasts import contrast as contrast
 from q2_zidm.summaries.memory import check_memory, summary_bytes
 from q2_zidm.summaries.monitor import Monitor
 
@@ -44,6 +44,7 @@ def fit_zidm(
     random_seed: int = 0,
     num_threads: int = 1,
     min_fold_change: float = 1.0,
+    detection_limit: float = 1e-4,
 ) -> Fit:
     """Estimate each sample's composition and the effect of every term in `formula`.
 
@@ -99,6 +100,8 @@ def fit_zidm(
     min_fold_change
         An effect on abundance counts towards a certainty only where it is at least this large, up
         or down. For a numeric column it is the change over two standard deviations.
+    detection_limit
+        The share of a sample over which a feature counts towards its `prevalence`.
 
     Returns
     -------
@@ -141,6 +144,7 @@ def select_covariates(
     random_seed: int = 0,
     num_threads: int = 1,
     min_fold_change: float = 1.0,
+    detection_limit: float = 1e-4,
 ) -> Selection:
     """Find which terms of `formula` are associated with which features.
 
@@ -169,14 +173,6 @@ def select_covariates(
     """
     settings = _settings(locals(), select=True)
     return cast(Selection, run(table, metadata, settings))
-
-
-def contrast(posterior: Posterior, term: str) -> Effects:
-    """The difference between every two levels of the categorical `term`, with no new fit.
-
-    Raises ValueError for a term that is numeric, an interaction or not in the model.
-    """
-    return pairwise_effects(posterior, term)
 
 
 def run(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) -> Fit | Selection:

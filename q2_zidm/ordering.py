@@ -34,7 +34,8 @@ def in_order(study: Study) -> Study:
         ),
     )
     loads = loads and Loads(loads.totals[samples], loads.counting_variance[samples])
-    return Study(study.counts[np.ix_(samples, features)], design, loads)
+    rare = None if study.rare_reads is None else study.rare_reads[samples]
+    return Study(study.counts[np.ix_(samples, features)], design, loads, rare)
 
 
 def as_given(result: Result, study: Study) -> Result:

@@ -42,6 +42,7 @@ class Settings:
     total_load: str | None = None
     spike_in: tuple[str, ...] = ()
     min_fold_change: float = 1.0
+    detection_limit: float = 1e-4
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -154,4 +155,5 @@ _CHECKS: dict[str, _Check] = {
     "min_fold_change": _number(
         "a finite number, 1 or more (2 is twice or half)", lambda x: 1 <= x < np.inf
     ),
+    "detection_limit": _number("a share above 0 and below 1 (1e-4 is 0.01%)", lambda x: 0 < x < 1),
 }

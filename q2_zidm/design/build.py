@@ -57,7 +57,8 @@ def build_study(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Se
     )
     if settings.select and not design.candidate_names:
         raise _nothing_to_select(account)
-    return Study(counts.values, design, scale.loads)
+    rare = (checked.counts @ (~spiked & ~sieve.features).astype(np.float64))[sieve.samples]
+    return Study(counts.values, design, scale.loads, rare)
 
 
 def _no_metadata(table: Table, settings: Settings) -> pd.DataFrame:

@@ -186,8 +186,17 @@ class Loads:
 
 @dataclass(frozen=True)
 class Study:
-    """A design with its samples × features counts (float64), of which no row or column is empty."""
+    """A design with its samples × features counts (float64), of which no row or column is empty.
+
+    `rare_reads` are each sample's reads of the features that the prevalence filter left out.
+    """
 
     counts: np.ndarray
     design: Design
     loads: Loads | None = None
+    rare_reads: np.ndarray | None = None
+
+    @property
+    def depths(self) -> np.ndarray:
+        """Each sample's reads, with those of the rare features and without spike-ins."""
+        return self.counts.sum(axis=1) + (0 if self.rare_reads is None else self.rare_reads)

@@ -215,6 +215,12 @@ LAST_ARGUMENTS = (
         "An effect on abundance counts towards a certainty only where it is at least this large: "
         "2 is twice or half. For a numeric column it is the change over two standard deviations.",
     ),
+    _setting(
+        "detection_limit",
+        OPEN_SHARE,
+        "The share of a sample over which a feature counts towards its prevalence, and so towards "
+        "the core microbiome: 0.0001 is 0.01%. It changes no other result.",
+    ),
 )
 FIT_ARGUMENTS = (
     TABLE,

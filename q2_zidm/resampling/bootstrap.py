@@ -69,7 +69,8 @@ class Bootstrap:
         lost = tuple(dict.fromkeys(_lost_levels(design, rows)))
         loads = self._study.loads
         loads = loads and Loads(loads.totals[rows], loads.counting_variance[rows])
-        return Study(np.ascontiguousarray(counts[:, seen]), resample, loads), lost
+        rare = self._study.depths[rows] - counts.sum(axis=1)
+        return Study(np.ascontiguousarray(counts[:, seen]), resample, loads, rare), lost
 
     def _regroup(self, grouping: Grouping, rows: np.ndarray, copies: np.ndarray) -> Grouping | None:
         """A group drawn twice becomes two, as do those within it. Crossed groups stay as one.

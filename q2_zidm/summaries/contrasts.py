@@ -11,7 +11,11 @@ from q2_zidm.summaries.whole import level_effects
 MOST_ROWS = 20_000_000
 
 
-def pairwise_effects(posterior: Posterior, term: str) -> Effects:
+def contrast(posterior: Posterior, term: str) -> Effects:
+    """The difference between every two levels of the categorical `term`, with no new fit.
+
+    Raises ValueError for a term that is numeric, an interaction or not in the model.
+    """
     design = posterior.design
     found = _terms_named(design, term)
     _check_terms(design, [t for terms in found for t in terms])

@@ -25,7 +25,7 @@ def find_reference(study: Study, draws: Draws, fitted: Fitted) -> Reference:
     centre = np.array([np.median(slopes, axis=1) for slopes in level.forced], np.float32)
     # The log of one unit of c, in shares or in amounts: chain × draw × sample.
     units = draws.log_auxiliary + level.offset + centre @ matrix[:, : centre.shape[2]].T
-    units -= np.log(study.counts.sum(axis=1) / (study.loads.totals if study.loads else 1))
+    units -= np.log(study.counts.sum(axis=1) / study.loads.totals if study.loads else study.depths)
     units -= units.mean(axis=2, keepdims=True)
     typical = units.mean(axis=(0, 1))[:, None]
 

@@ -1,16 +1,14 @@
-"""Fitting the model, with and without selection, and comparing levels after the fit."""
+"""Fitting the model, with and without selection."""
 
 from typing import Any
 
 import pandas as pd
 from qiime2 import Metadata
-from qiime2.plugin import Str
 
 from q2_zidm.plugin import arguments, examples
 from q2_zidm.plugin.arguments import ABUNDANCES, EFFECTS, POSTERIOR
-from q2_zidm.plugin.messages import raise_warnings, shown_to_user, warn
-from q2_zidm.plugin.registry import Argument, method
-from q2_zidm.results import Effects, Posterior
+from q2_zidm.plugin.messages import raise_warnings, shown_to_user
+from q2_zidm.plugin.registry import method
 
 _CHECK_IT = "Check the fit with `diagnose`."
 
@@ -59,20 +57,3 @@ def select_covariates(table: pd.DataFrame, metadata: Metadata, **parameters: Any
         selection = api.select_covariates(table, metadata.to_dataframe(), **parameters)
     raise_warnings(selection.posterior.notes)
     return tuple(selection)
-
-
-@method(
-    "Compare every pair of a column's levels",
-    "A fit compares each level of a categorical column with one reference level. This gives the "
-    "difference between every pair of levels, from the stored fit and without fitting again. "
-    "`plot-associations` shows the result.",
-    takes=(POSTERIOR, Argument("term", Str, "A categorical column that is a term of the fit.")),
-    gives=(EFFECTS,),
-    examples=[examples.compare_all_diets],
-)
-def contrast(posterior: Posterior, term: str) -> Effects:
-    from q2_zidm import api
-
-    effects = api.contrast(posterior, term)
-    warn(*effects.notes.warnings)
-    return effects

@@ -19,11 +19,14 @@ EFFECT_COLUMNS = (
     "mean", "lower", "upper", "prob-positive", "rhat", "ess", "certainty", "q-value",
 )  # fmt: skip
 COMMUNITY_COLUMNS = ("term", "prob-shift", "community-share")
-CELL_COLUMNS = ("mean", "lower", "upper", "prob-structural-zero", "zero-inflation")
+CELL_COLUMNS = (
+    "mean", "lower", "upper", "prob-structural-zero", "zero-inflation", "prob-above-limit",
+)  # fmt: skip
 POPULATION_COLUMNS = (
     "feature-id",
     "abundance", "abundance-lower", "abundance-upper",
     "zero-inflation", "zero-inflation-lower", "zero-inflation-upper",
+    "prevalence", "prevalence-lower", "prevalence-upper",
 )  # fmt: skip
 
 

@@ -16,26 +16,32 @@ CELL = ("sample", "feature")
 COUNTS = Variable("", "counts", CELL, np.int64, Number(0))
 LOADS = Variable("", "load", ("sample",), np.float64, Number(0))
 
-_CELL_VALUES = dict.fromkeys(CELL_COLUMNS, PROBABILITY) | {"zero-inflation": OPTIONAL_PROBABILITY}
+_CELL_VALUES = dict.fromkeys(CELL_COLUMNS, PROBABILITY) | dict.fromkeys(
+    ("zero-inflation", "prob-above-limit"), OPTIONAL_PROBABILITY
+)
 _CELLS = [Variable("", name, CELL, values=values) for name, values in _CELL_VALUES.items()]
 
 POPULATION_TABLE = Table(
     "population.tsv",
     dict.fromkeys(POPULATION_COLUMNS, OPTIONAL_PROBABILITY) | {"feature-id": ID},
     keys=(("feature-id",),),
-    intervals=tuple((f"{x}-lower", f"{x}-upper") for x in ("abundance", "zero-inflation")),
+    intervals=tuple(
+        (f"{x}-lower", f"{x}-upper") for x in ("abundance", "zero-inflation", "prevalence")
+    ),
+    later=3,
 )
 CELL_TABLE = Table(
     "abundances.tsv",
     {"sample-id": ID, "feature-id": ID, **_CELL_VALUES},
     intervals=(("lower", "upper"),),
+    later=1,
 )
 
 
 def write_abundances(folder: Path, abundances: Abundances) -> None:
     ids = {"sample": abundances.sample_ids, "feature": abundances.feature_ids}
     arrays = {cell: abundances.cells[cell.name] for cell in _CELLS} | {COUNTS: abundances.counts}
-    details: dict[str, object] = {"sample_ids": abundances.sample_ids}
+    details: dict[str, object] = {"sample_ids": abundances.sample_ids, "has_limit": True}
     if abundances.loads is not None:
         arrays[LOADS] = abundances.loads
         details["has_loads"] = True
@@ -47,9 +53,10 @@ def write_abundances(folder: Path, abundances: Abundances) -> None:
 def read_abundances(folder: Path) -> Abundances:
     manifest, population, ids = _read_outline(folder)
     with open_arrays(folder / MATRICES, ids) as file:
-        cells = {cell.name: file.read(cell) for cell in _CELLS}
+        cells = {cell.name: file.read(cell) for cell in _stored_cells(manifest)}
         counts = file.read(COUNTS)
         loads = _read_loads(file, manifest)
+    cells |= {x: np.full(counts.shape, np.nan, np.float32) for x in CELL_COLUMNS if x not in cells}
     return Abundances(
         ids["sample"], ids["feature"], cells, counts, population, manifest.notes, loads
     )
@@ -65,7 +72,7 @@ def validate_abundances(folder: Path, thorough: bool = True) -> None:
     manifest, _, ids = _read_outline(folder)
     with open_arrays(folder / MATRICES, ids) as file:
         _read_loads(file, manifest)
-        for variable in (*_CELLS, COUNTS):
+        for variable in (*_stored_cells(manifest), COUNTS):
             file.check(variable, thorough)
 
 
@@ -80,6 +87,11 @@ def export_cells(path: Path, abundances: Abundances) -> None:
         for row, sample in enumerate(abundances.sample_ids)
     )
     CELL_TABLE.write_blocks(path, blocks)
+
+
+def _stored_cells(manifest: Manifest) -> list[Variable]:
+    """Artifacts from before the detection limit lack the last."""
+    return _CELLS if manifest.details.get("has_limit") else _CELLS[:-1]
 
 
 def _read_loads(file: ArrayFile, manifest: Manifest) -> np.ndarray | None:

@@ -22,7 +22,7 @@ from q2_zidm.summaries.community import describe_community, references
 from q2_zidm.summaries.diagnostics import diagnostics
 from q2_zidm.summaries.effects import effects_table
 from q2_zidm.summaries.estimates import Estimates
-from q2_zidm.summaries.population import population_table
+from q2_zidm.summaries.population import population_table, with_prevalence
 from q2_zidm.summaries.verdict import judge
 
 
@@ -39,7 +39,7 @@ def summarise(study: Study, run: Run, settings: Settings) -> Fit | Selection:
     tables = tabulate(design, run, settings)
     notes = tables.effects.notes
     with threadpool_limits(1, user_api="blas"):
-        cells = cell_summaries(study, draws, settings)
+        cells, prevalence = cell_summaries(study, draws, settings)
         evidence = diagnostics(study, draws, settings, estimates, tables.converged)
     fit = Fit(
         Abundances(
@@ -47,7 +47,7 @@ def summarise(study: Study, run: Run, settings: Settings) -> Fit | Selection:
             design.feature_ids,
             cells,
             study.counts,
-            tables.population,
+            with_prevalence(tables.population, prevalence),
             notes,
             None if study.loads is None else study.loads.totals,
         ),

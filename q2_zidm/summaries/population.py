@@ -1,4 +1,4 @@
-"""Each feature's abundance Γ and zero inflation Θ in the population, at the mean covariates."""
+"""Each feature's abundance Γ and zero inflation Θ at the mean covariates, and its prevalence."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from q2_zidm.design.types import Design
 from q2_zidm.draws import Draws
 from q2_zidm.results import POPULATION_COLUMNS
 from q2_zidm.summaries.blocks import map_blocks, spans
-from q2_zidm.summaries.convergence import BLOCK_DRAWS, STATISTICS, describe
+from q2_zidm.summaries.convergence import BLOCK_DRAWS, STATISTICS, TAIL, describe
 
 QUANTITIES = ("abundance", "zero-inflation")
 
@@ -53,11 +53,21 @@ def describe_population(design: Design, draws: Draws, threads: int) -> pd.DataFr
 
 
 def population_table(described: pd.DataFrame) -> pd.DataFrame:
-    """The table of POPULATION_COLUMNS. Without zero inflation Θ is 0."""
+    """The table of POPULATION_COLUMNS, with no prevalence yet. Without zero inflation Θ is 0."""
     ids = described.loc[described["quantity"] == "abundance", "feature-id"]
     table = pd.DataFrame({"feature-id": ids.to_numpy()})
     for quantity in QUANTITIES:
         rows = described[described["quantity"] == quantity]
         for statistic, suffix in (("mean", ""), ("lower", "-lower"), ("upper", "-upper")):
             table[quantity + suffix] = rows[statistic].to_numpy() if len(rows) else 0.0
-    return table[list(POPULATION_COLUMNS)]
+    return table.reindex(columns=list(POPULATION_COLUMNS))
+
+
+def with_prevalence(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
+    """The table, filled in from draws × features of the prevalence. Its bounds are whole numbers of
+    samples.
+    """
+    lower = np.quantile(draws, TAIL, axis=0, method="lower")
+    upper = np.quantile(draws, 1 - TAIL, axis=0, method="higher")
+    bounds = {"prevalence-lower": lower, "prevalence-upper": upper}
+    return table.assign(prevalence=draws.mean(axis=0), **bounds)

@@ -95,7 +95,7 @@ def sampler_chains(problem, draws, count=CHAINS):
         kept = sample(target, make_plan(study, one), one)
         abundance, abundance_mppi = level_means(kept.abundance)
         presence, presence_mppi = level_means(kept.presence)
-        shares = cell_summaries(study, kept, one)["mean"]
+        shares = cell_summaries(study, kept, one).matrices["mean"]
         chains.append(Means(abundance, presence, abundance_mppi, presence_mppi, shares))
     return chains
 

@@ -1,16 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.cells import cell_summaries
+from q2_zidm.summaries.population import with_prevalence
 from tests.sampler.joint import FAMILIES, components
 from tests.summaries.known import constant_run, with_family, with_rate_gradient
 
 
 def cells_of(*arguments, **keywords):
-    return cell_summaries(*constant_run(*arguments, **keywords), Settings())
+    return cell_summaries(*constant_run(*arguments, **keywords), Settings()).matrices
 
 
 @pytest.mark.parametrize("draws", [39, 200, 1000])
@@ -53,20 +57,50 @@ def test_summaries_are_those_of_the_compositions_that_gave_these_counts(family):
     u = rng.gamma(3, 1 / weights[kept].sum(axis=1))[:50_000].reshape(1000, 50)
 
     run = constant_run([[2, 1, 0]] * 50, np.log(shape), logit, np.log(rate), np.log(u))
-    cells = cell_summaries(*with_family(run, FAMILIES[family]), Settings())
+    cells = cell_summaries(
+        *with_family(run, FAMILIES[family]), Settings(detection_limit=0.1)
+    ).matrices
     found = {name: values.mean(axis=0) for name, values in cells.items()}
     lower, upper = np.quantile(shares[kept], [0.025, 0.975], axis=0)
     np.testing.assert_allclose(found["mean"], shares[kept].mean(axis=0), rtol=0.02)
     np.testing.assert_allclose(found["lower"], lower, rtol=0.06)
     np.testing.assert_allclose(found["upper"], upper, rtol=0.04)
     np.testing.assert_allclose(found["prob-structural-zero"], 1 - present[kept].mean(0), atol=0.007)
+    np.testing.assert_allclose(found["prob-above-limit"], (shares[kept] > 0.1).mean(0), atol=0.01)
+
+
+@pytest.mark.parametrize("rare_reads", [0, 105])
+def test_prevalence_counts_the_samples_over_a_share_of_all_their_reads(rare_reads):
+    counts, shape, samples = np.array([30, 4, 1, 0]), np.array([2, 0.5, 1, 0.3]), 40
+    study, draws = constant_run([counts] * samples, np.log(shape), None)
+    study = replace(study, rare_reads=np.full(samples, rare_reads))
+    cells, prevalence = cell_summaries(study, draws, Settings(detection_limit=0.02))
+    weights = counts + shape
+    chance = stats.beta(weights, weights.sum() - weights).sf(0.02 * (35 + rare_reads) / 35)
+    np.testing.assert_allclose(cells["prob-above-limit"].mean(axis=0), chance, atol=0.01)
+    table = with_prevalence(pd.DataFrame(index=range(4)), prevalence)
+    np.testing.assert_allclose(table["prevalence"], cells["prob-above-limit"].mean(0), rtol=1e-5)
+    bounds = stats.binom(samples, chance.clip(max=1 - 1e-9)[:, None]).ppf([0.025, 0.975])
+    found = table[["prevalence-lower", "prevalence-upper"]]
+    np.testing.assert_allclose(samples * found, bounds, atol=1.001)
+
+
+@pytest.mark.parametrize("count", [1, 3, 200, 50_000])
+def test_a_bloom_is_weighed_against_the_nodes_at_any_count(count):
+    family, log_shape, u = FAMILIES["scale"], np.float32(-0.7), np.float32(np.log(count / 8))
+    run = constant_run([[count, 0]], [log_shape, -5], None, log_auxiliary=u, draws=2)
+    means = cell_summaries(*with_family(run, family), Settings()).matrices["mean"][0]
+    shapes, scales, weights = family.components(np.array([log_shape, -5.0]), np.full(2, float(u)))
+    weights = softmax(weights + stats.nbinom.logpmf([count, 0], shapes, expit(-scales)), axis=0)
+    amounts = (weights * (shapes + np.array([count, 0])) * expit(scales)).sum(axis=0)
+    np.testing.assert_allclose(means, amounts / amounts.sum(), rtol=1e-4)
 
 
 def test_a_gradient_gives_each_sample_its_own_rates():
     counts, shape = np.array([5, 0, 1]), np.array([1, 0.4, 2])
     places, loadings = np.linspace(-2, 2, 40), np.array([0.5, -1, 0])
     run = constant_run([counts] * 40, np.log(shape), None, log_auxiliary=0.7, draws=5)
-    cells = cell_summaries(*with_rate_gradient(run, places, loadings), Settings())
+    cells = cell_summaries(*with_rate_gradient(run, places, loadings), Settings()).matrices
     amounts = (counts + shape) / (np.exp(np.outer(places, loadings)) + np.exp(0.7))
     np.testing.assert_allclose(cells["mean"], amounts / amounts.sum(1, keepdims=True), rtol=1e-5)
 

@@ -75,7 +75,7 @@ def site_artifacts(prefix):
     results = actions.select_covariates(
         Artifact.import_data(table.type, counts), Metadata(frame), "site", **SHORT | {"draws": 60}
     )
-    found = {"mppi": results.mppi, "effects": results.effects, "posterior": results.posterior}
+    found = results._asdict()
     found["contrast"] = actions.contrast(results.posterior, "site")[0]
     return {f"{prefix}_{name}": artifact for name, artifact in found.items()}
 

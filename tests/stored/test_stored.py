@@ -33,6 +33,7 @@ VIEWS = {
     "course_effects": q2_zidm.Effects,
     "course_abundances": q2_zidm.Abundances,
     "course_posterior": q2_zidm.Posterior,
+    "version2_abundances": q2_zidm.Abundances,
     **{f"version{k}_mppi": q2_zidm.Inclusion for k in (1, 2)},
     **{f"version{k}_{x}": q2_zidm.Effects for k in (1, 2) for x in ("effects", "contrast")},
     **{f"version{k}_posterior": q2_zidm.Posterior for k in (1, 2)},
@@ -174,6 +175,7 @@ def test_a_new_posterior_has_the_variables_of_a_stored_one(stored, model, tmp_pa
     [
         ("plot_associations", ["effects", "mppi"], "relative to the typical feature"),
         ("plot_abundances", ["abundances"], "The population"),
+        ("plot_abundances", ["version2_abundances"], "The population"),
         ("diagnose", ["posterior"], "R-hat"),
         ("plot_associations", ["course_effects", "course_mppi"], "changes in absolute amount"),
         ("plot_abundances", ["course_abundances"], "amounts.tsv"),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from q2_zidm.design.account import describe
 from q2_zidm.design.build import build_study
+from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import Study
 from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.ordering import as_given, in_order
@@ -22,7 +23,7 @@ from q2_zidm.summaries.monitor import Monitor
 
 
 def fit_zidm(
-    table: pd.DataFrame,
+    table: AnyTable,
     metadata: pd.DataFrame | None = None,
     formula: str | None = None,
     *,
@@ -45,6 +46,10 @@ def fit_zidm(
     num_threads: int = 1,
     min_fold_change: float = 1.0,
     detection_limit: float = 1e-4,
+    proportions: bool = False,
+    read_depth: str | None = None,
+    rank: str | int | None = None,
+    taxonomy: pd.Series | None = None,
 ) -> Fit:
     """Estimate each sample's composition and the effect of every term in `formula`.
 
@@ -54,7 +59,8 @@ def fit_zidm(
     Parameters
     ----------
     table
-        Raw counts, with a row for each sample and a column for each feature.
+        Raw counts or, with `proportions`, shares. A DataFrame has a row for each sample and a
+        column for each feature. A `biom.Table` serves too, and stays sparse.
     metadata
         Covariates, indexed by sample ID. It may have more samples than the table.
     formula
@@ -102,6 +108,16 @@ def fit_zidm(
         or down. For a numeric column it is the change over two standard deviations.
     detection_limit
         The share of a sample over which a feature counts towards its `prevalence`.
+    proportions
+        Whether the table holds shares, which add up to 1 or 100 or, after a filter, less. A zero
+        then means "under this sample's detection limit".
+    read_depth
+        With `proportions`, a column of each sample's reads, which makes that limit more exact.
+    rank
+        ``genus``, ``family`` and so on, or a level's number. Features are first summed to it, and
+        those with no name there are kept under their nearest named ancestor.
+    taxonomy
+        For `rank`, each feature's lineage. It is not needed if the IDs are lineages.
 
     Returns
     -------
@@ -114,11 +130,11 @@ def fit_zidm(
         Before sampling, if the input cannot be fitted or the job cannot fit in memory.
     """
     settings = _settings(locals(), select=False)
-    return cast(Fit, run(table, metadata, settings))
+    return cast(Fit, run(table, metadata, settings, taxonomy))
 
 
 def select_covariates(
-    table: pd.DataFrame,
+    table: AnyTable,
     metadata: pd.DataFrame,
     formula: str,
     *,
@@ -145,6 +161,10 @@ def select_covariates(
     num_threads: int = 1,
     min_fold_change: float = 1.0,
     detection_limit: float = 1e-4,
+    proportions: bool = False,
+    read_depth: str | None = None,
+    rank: str | int | None = None,
+    taxonomy: pd.Series | None = None,
 ) -> Selection:
     """Find which terms of `formula` are associated with which features.
 
@@ -172,12 +192,17 @@ def select_covariates(
         ``mppi``, ``abundances``, ``effects`` and ``posterior``.
     """
     settings = _settings(locals(), select=True)
-    return cast(Selection, run(table, metadata, settings))
+    return cast(Selection, run(table, metadata, settings, taxonomy))
 
 
-def run(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) -> Fit | Selection:
+def run(
+    table: AnyTable,
+    metadata: pd.DataFrame | None,
+    settings: Settings,
+    taxonomy: pd.Series | None = None,
+) -> Fit | Selection:
     """`select_covariates` if `settings.select`, and otherwise `fit_zidm`."""
-    study = build_study(table, metadata, settings)
+    study = build_study(table, metadata, settings, taxonomy)
     _check_size(study, settings)
     _tell(describe(study.design.account))
     ordered = in_order(study)
@@ -187,12 +212,17 @@ def run(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) 
     return result
 
 
-def run_tables(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) -> Tables:
+def run_tables(
+    table: AnyTable,
+    metadata: pd.DataFrame | None,
+    settings: Settings,
+    taxonomy: pd.Series | None = None,
+) -> Tables:
     """The MPPIs, effects, population and verdict of `run`, for those who fit many times.
 
     It skips the samples' compositions and the predictive checks, and prints nothing.
     """
-    return run_study(build_study(table, metadata, settings), settings)
+    return run_study(build_study(table, metadata, settings, taxonomy), settings)
 
 
 def run_study(study: Study, settings: Settings) -> Tables:
@@ -202,16 +232,18 @@ def run_study(study: Study, settings: Settings) -> Tables:
     return as_given(tabulate(ordered.design, _run(ordered, settings, quiet=True), settings), study)
 
 
-def run_inclusion(table: pd.DataFrame, metadata: pd.DataFrame, settings: Settings) -> Inclusion:
+def run_inclusion(
+    table: AnyTable, metadata: pd.DataFrame, settings: Settings, taxonomy: pd.Series | None = None
+) -> Inclusion:
     """The MPPIs of `run_tables`. Warnings on convergence are in their notes."""
     if not settings.select:
         raise ValueError("Only a selection has inclusion probabilities: set select=True.")
-    return run_tables(table, metadata, settings).mppi
+    return run_tables(table, metadata, settings, taxonomy).mppi
 
 
 def _settings(arguments: Mapping[str, Any], select: bool) -> Settings:
-    parameters = {name: arguments[name] for name in arguments.keys() - {"table", "metadata"}}
-    return Settings(select=select, **parameters)
+    names = arguments.keys() - {"table", "metadata", "taxonomy"}
+    return Settings(select=select, **{name: arguments[name] for name in names})
 
 
 def _check_size(study: Study, settings: Settings) -> None:

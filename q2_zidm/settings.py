@@ -1,5 +1,6 @@
 """What the user asked of a fit."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 MODELS = ("adaptive", "original")
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+_LARGEST_WHOLE = 10**9
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Settings:
     spike_in: tuple[str, ...] = ()
     min_fold_change: float = 1.0
     detection_limit: float = 1e-4
+    proportions: bool = False
+    read_depth: str | None = None
+    rank: str | None = None
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -53,7 +59,9 @@ _Check = Callable[[str, Any], Any]
 
 
 def _refusal(name: str, wanted: str, value: object) -> ValueError:
-    return ValueError(f"{name} must be {wanted}, not {value!r}.")
+    vast = isinstance(value, int) and abs(value) > 10**20
+    shown = "a number of over 20 digits" if vast else repr(value)
+    return ValueError(f"{name} must be {wanted}, not {shown}.")
 
 
 def _flag(name: str, value: Any) -> bool:
@@ -102,20 +110,31 @@ def _model(name: str, value: Any) -> str:
     return value
 
 
+def _rank(name: str, value: Any) -> str | None:
+    """A name in lower case, or a number as text."""
+    text = "" if value is None else str(value).strip().lower()
+    if text and text not in RANKS and not (text.isdecimal() and 0 < int(text[:9]) < 100):
+        raise _refusal(name, f"one of {', '.join(RANKS)}, or a level's number", value)
+    return str(int(text)) if text.isdecimal() else text or None
+
+
 def _number(wanted: str, allowed: Callable[[float], bool]) -> _Check:
     def check(name: str, value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real) or not allowed(float(value)):
+        real = isinstance(value, Real) and not isinstance(value, bool)
+        if not real or abs(value) > sys.float_info.max or not allowed(float(value)):
             raise _refusal(name, wanted, value)
         return float(value)
 
     return check
 
 
-def _whole(least: int) -> _Check:
+def _whole(least: int, most: float = _LARGEST_WHOLE) -> _Check:
     def check(name: str, value: Any) -> int:
         whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
         if isinstance(value, bool) or not whole or value < least:
             raise _refusal(name, f"a whole number, {least} or more", value)
+        if value > most:
+            raise _refusal(name, f"at most {most:,}", value)
         return int(value)
 
     return check
@@ -143,12 +162,12 @@ _CHECKS: dict[str, _Check] = {
     "presence_prior_inclusion": _inclusion,
     "fdr": _number("a share above 0 and at most 1 (0.1 is 10%)", lambda x: 0 < x <= 1),
     "prevalence_cutoff": _number("a share from 0 to 1 (0.1 is 10%)", lambda x: 0 <= x <= 1),
-    "min_depth": _whole(0),
+    "min_depth": _whole(0, 10**15),
     "chains": _whole(1),
     "warmup": _optional(_whole(0)),
     "draws": _optional(_whole(1)),
     "thin": _optional(_whole(1)),
-    "random_seed": _whole(0),
+    "random_seed": _whole(0, float("inf")),
     "num_threads": _whole(0),
     "total_load": _column,
     "spike_in": _texts,
@@ -156,4 +175,7 @@ _CHECKS: dict[str, _Check] = {
         "a finite number, 1 or more (2 is twice or half)", lambda x: 1 <= x < np.inf
     ),
     "detection_limit": _number("a share above 0 and below 1 (1e-4 is 0.01%)", lambda x: 0 < x < 1),
+    "proportions": _flag,
+    "read_depth": _column,
+    "rank": _rank,
 }

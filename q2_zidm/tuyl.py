@@ -12,7 +12,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from q2_zidm.cores import available_cores
+from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.table.filters import usable_counts
+from q2_zidm.design.table.reading import read_inputs
 from q2_zidm.results import CELL_COLUMNS, POPULATION_COLUMNS, Abundances, Notes
 from q2_zidm.settings import Settings
 
@@ -25,7 +27,11 @@ _INTERVAL = (0.025, 0.975)
 
 
 def estimate_tuyl(
-    table: pd.DataFrame, draws: int = DEFAULT_DRAWS, random_seed: int = 0, num_threads: int = 1
+    table: AnyTable,
+    draws: int = DEFAULT_DRAWS,
+    random_seed: int = 0,
+    num_threads: int = 1,
+    proportions: bool = False,
 ) -> Abundances:
     """Estimate the shares in each sample of a samples × features table of counts.
 
@@ -33,12 +39,15 @@ def estimate_tuyl(
     draws. The method has no notion of a population, so the `zero-inflation` cells and the numbers
     in `population` are NaN. Empty samples are left out and named. Empty features stay, and count
     among the features that a sample might hold. `num_threads` of 0 means all the job's cores.
+    With `proportions` the table holds shares, as in `fit_zidm`.
     """
-    checked = Settings(draws=draws, random_seed=random_seed, num_threads=num_threads)
+    checked = Settings(
+        draws=draws, random_seed=random_seed, num_threads=num_threads, proportions=proportions
+    )
     draws = checked.draws or DEFAULT_DRAWS
     if not MIN_DRAWS <= draws <= MAX_DRAWS:
         raise ValueError(f"draws must be from {MIN_DRAWS} to {MAX_DRAWS:,}, not {draws:,}.")
-    counts = usable_counts(table, keep_empty_features=True)
+    counts = usable_counts(read_inputs(table, None, checked)[0], keep_empty_features=True)
     cells = {name: np.full(counts.values.shape, np.nan, np.float32) for name in CELL_COLUMNS}
 
     def fill(i: int) -> None:

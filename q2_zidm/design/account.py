@@ -11,6 +11,7 @@ _MOST = 8
 def describe(account: Account) -> str:
     """What a run used and left out. Long lists are cut short; the account holds them whole."""
     lines = [
+        *account.reading,
         f"Using {account.samples_used:,} of {counted(account.samples_in, 'sample')} and "
         f"{account.features_used:,} of {counted(account.features_in, 'feature')}.",
         *(

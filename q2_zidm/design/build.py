@@ -12,26 +12,33 @@ from q2_zidm.design.formula.variable import Variable
 from q2_zidm.design.loads import Scale, load_variable, read_scale, spike_mask
 from q2_zidm.design.metadata.samples import Metadata
 from q2_zidm.design.model import Model, build_model
-from q2_zidm.design.table.counts import Table, read_table
+from q2_zidm.design.table.counts import AnyTable, Table
 from q2_zidm.design.table.filters import Sieve
+from q2_zidm.design.table.reading import read_inputs
 from q2_zidm.design.types import Account, ColumnUse, Design, LeftOut, Study
 from q2_zidm.design.wording import listing
 from q2_zidm.settings import Settings
 
 _ABOUT_COLUMNS = (
     "formula", "presence_formula", "forced_terms", "random_effects", "reference_levels",
-    "total_load",
+    "total_load", "read_depth",
 )  # fmt: skip
 _ABOUT_PRESENCE = ("presence_formula", "presence_prior_variance", "presence_prior_inclusion")
 
 
-def build_study(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Settings) -> Study:
+def build_study(
+    table: AnyTable | Table,
+    metadata: pd.DataFrame | None,
+    settings: Settings,
+    taxonomy: pd.Series | None = None,
+) -> Study:
     """Check, filter and code a samples × features table of counts and its metadata.
 
     Raises ValueError, with the cause and the remedy, for input that cannot be fitted.
     """
-    checked = read_table(table)
-    columns = Metadata(_no_metadata(checked, settings) if metadata is None else metadata, checked)
+    if metadata is None:
+        _check_needs_no_metadata(settings)
+    checked, columns = read_inputs(table, metadata, settings, taxonomy)
     request = read_request(settings, columns.names)
     spiked = spike_mask(checked, settings)
     sieve = _filter(checked, spiked, columns, request, settings)
@@ -57,16 +64,14 @@ def build_study(table: pd.DataFrame, metadata: pd.DataFrame | None, settings: Se
     )
     if settings.select and not design.candidate_names:
         raise _nothing_to_select(account)
-    rare = (checked.counts @ (~spiked & ~sieve.features).astype(np.float64))[sieve.samples]
-    return Study(counts.values, design, scale.loads, rare)
+    return Study(counts.values, design, scale.loads, counts.rare_reads)
 
 
-def _no_metadata(table: Table, settings: Settings) -> pd.DataFrame:
+def _check_needs_no_metadata(settings: Settings) -> None:
     for name in _ABOUT_COLUMNS:
         value = getattr(settings, name)
         if value and str(value).strip(" ~") != "1":
             raise ValueError(f"{name} names metadata columns, but no metadata was given.")
-    return pd.DataFrame(index=table.sample_ids)
 
 
 def _filter(
@@ -75,6 +80,7 @@ def _filter(
     needed = request.named_variables + request.slope_variables
     needed += [Variable(name, "C") for name in request.grouped_columns]
     needed += [load_variable(request.total_load)] if request.total_load else []
+    needed += [load_variable(settings.read_depth)] if settings.read_depth else []
     gaps: dict[str, np.ndarray] = {}
     for variable in needed:
         gaps[variable.column] = metadata.column(variable).gaps | gaps.get(variable.column, False)
@@ -111,7 +117,9 @@ def _unheeded(
     if request.has_dot:
         yield "'.' found no usable column, so the model has no covariates."
     elif (
-        metadata.names and settings.formula is None and not (model.groupings or request.total_load)
+        metadata.names
+        and settings.formula is None
+        and not (model.groupings or request.total_load or settings.read_depth)
     ):
         yield "The metadata was not used, since no formula names its columns."
 

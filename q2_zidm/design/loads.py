@@ -62,7 +62,9 @@ def read_scale(sieve: Sieve, spiked: np.ndarray, request: Request, metadata: Met
         return Scale()
     column = metadata.column(load_variable(request.total_load)).take(sieve.samples)
     loads = _checked(column)
-    share = _reads(sieve, sieve.features) / _reads(sieve, ~spiked)
+    share = _reads(sieve, sieve.features) / (
+        _reads(sieve, ~spiked) + sieve.table.other_reads[sieve.samples]
+    )
     is_term = any(variable.column == column.name for variable in request.named_variables)
     return Scale(
         Loads(loads * share, np.zeros(len(loads))),

@@ -133,7 +133,8 @@ class Account:
     """What a run used, and what it left out and why.
 
     `absolute_from` names the total load or the spike-ins that put effects on abundance on an
-    absolute scale. It is empty where they are relative.
+    absolute scale. It is empty where they are relative. `reading` says what was done to the table
+    before the filters, and which rare features they spared.
     """
 
     samples_in: int = 0
@@ -148,6 +149,7 @@ class Account:
     group_counts: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     absolute_from: str = ""
+    reading: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -188,7 +190,8 @@ class Loads:
 class Study:
     """A design with its samples × features counts (float64), of which no row or column is empty.
 
-    `rare_reads` are each sample's reads of the features that the prevalence filter left out.
+    `rare_reads` are each sample's reads of the features that the prevalence filter left out. For
+    shares, or counts with a floor, all are in units of the sample's detection limit.
     """
 
     counts: np.ndarray

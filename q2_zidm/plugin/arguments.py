@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import biom
 import pandas as pd
 import qiime2.plugin
 from q2_types.feature_data import FeatureData, Taxonomy
-from q2_types.feature_table import FeatureTable, Frequency
+from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from qiime2.plugin import Bool, Choices, Float, Int, List, Metadata, Range, Str
 
 from q2_zidm.plugin import semantic_types
@@ -21,14 +22,15 @@ _DEFAULTS = Settings()
 
 TABLE = Argument(
     "table",
-    FeatureTable[Frequency],
-    "Raw counts. Do not rarefy or normalise them: the model allows for each sample's depth.",
-    view=pd.DataFrame,
+    FeatureTable[Frequency | RelativeFrequency],
+    "Raw counts, or shares with `proportions`. Do not rarefy or normalise counts: the model allows "
+    "for each sample's depth.",
+    view=biom.Table,
 )
 TAXONOMY = Argument(
     "taxonomy",
     FeatureData[Taxonomy],
-    "Taxonomy, to label the features with short names.",
+    "Taxonomy, to label the features with short names, and to sum them to a rank.",
     default=None,
     view=pd.Series,
 )
@@ -98,6 +100,12 @@ NUM_THREADS = _setting(
     "num_threads",
     getattr(qiime2.plugin, "Threads", COUNT),
     "How many cores to use; 0 means all of them. It changes the speed, never the result.",
+)
+PROPORTIONS = _setting(
+    "proportions",
+    Bool,
+    "The table holds shares or percentages, as MetaPhlAn writes, and not counts. A zero then means "
+    "'under this sample's detection limit'. Pipelines set this for a RelativeFrequency table.",
 )
 
 _PRESENCE_FORMULA = _setting(
@@ -221,6 +229,22 @@ LAST_ARGUMENTS = (
         "The share of a sample over which a feature counts towards its prevalence, and so towards "
         "the core microbiome: 0.0001 is 0.01%. It changes no other result.",
     ),
+    PROPORTIONS,
+    _setting(
+        "read_depth",
+        Str,
+        "For a table of shares: a metadata column with each sample's number of reads, which makes "
+        "its detection limit more exact.",
+    ),
+    Argument(
+        "rank",
+        POSITIVE_COUNT | Str,
+        "Sum the features to this rank first: genus, family and so on, or a level's number. It "
+        "needs a taxonomy, unless the IDs are lineages. Features with no name at that rank are "
+        "kept under their nearest named ancestor.",
+        default=None,
+        view=str,
+    ),
 )
 FIT_ARGUMENTS = (
     TABLE,
@@ -231,6 +255,7 @@ FIT_ARGUMENTS = (
     PREVALENCE_CUTOFF,
     *_RUN,
     *LAST_ARGUMENTS,
+    TAXONOMY,
 )
 SELECTION_ARGUMENTS = (
     TABLE,

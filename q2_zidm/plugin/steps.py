@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from q2_types.feature_table import FeatureTable, RelativeFrequency
 from qiime2.sdk import PluginManager, Result
 
 from q2_zidm.plugin import messages
@@ -56,8 +57,10 @@ def with_steps(body: Callable[..., tuple], view: Any) -> Callable[..., tuple]:
 
     @functools.wraps(body)
     def run(ctx: Any, **given: Any) -> tuple:
-        if given.get("taxonomy") is not None:  # Only the reports read it, and they come last.
+        if given.get("taxonomy") is not None:  # Without a rank only the reports read it, last.
             given["taxonomy"].view(pd.Series)
+        if "proportions" in given and given["table"].type <= FeatureTable[RelativeFrequency]:
+            given["proportions"] = True
         outputs = body(Steps(ctx), **given)
         if _is_future(outputs[0]):
             messages.relay(outputs[0].view(view).notes)

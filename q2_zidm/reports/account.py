@@ -21,6 +21,7 @@ def run_facts(notes: Notes) -> list[tuple[str, str]]:
             ("Samples", f"{account.samples_used:,} used of {account.samples_in:,}"),
             ("Features", f"{account.features_used:,} used of {account.features_in:,}"),
         ]
+    facts.append(("Table", " ".join(account.reading)))
     if notes.settings is not None:
         facts += _model_facts(
             notes.settings, account, "MPPI" if notes.evidence == "mppi" else "certainty"

@@ -10,6 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from q2_zidm.design.account import describe
+from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.resampling import collate
 from q2_zidm.resampling.priors import prior_grid
 from q2_zidm.resampling.replicates import Replicator
@@ -19,12 +20,13 @@ from q2_zidm.settings import Settings
 
 
 def bootstrap_stability(
-    table: pd.DataFrame,
+    table: AnyTable,
     metadata: pd.DataFrame,
     formula: str,
     *,
     replicates: int = 100,
     subsample: float | None = None,
+    taxonomy: pd.Series | None = None,
     **parameters: Any,
 ) -> Stability:
     """How often each pair is selected when the samples, or their groups, are drawn again.
@@ -33,18 +35,19 @@ def bootstrap_stability(
     parameters are those of `select_covariates`.
     """
     settings = selection_settings(formula=formula, **parameters)
-    fits = _repeat(table, metadata, settings, Check("bootstrap", subsample), replicates)
+    fits = _repeat(table, metadata, settings, Check("bootstrap", subsample), replicates, taxonomy)
     result = collate.collate_stability(fits)
     warn(result.notes)
     return result
 
 
 def permutation_check(
-    table: pd.DataFrame,
+    table: AnyTable,
     metadata: pd.DataFrame,
     formula: str,
     *,
     replicates: int = 100,
+    taxonomy: pd.Series | None = None,
     **parameters: Any,
 ) -> NullCalls:
     """How many pairs are called when the candidate terms are shuffled, and the FDR this implies.
@@ -52,19 +55,20 @@ def permutation_check(
     The other parameters are those of `select_covariates`.
     """
     settings = selection_settings(formula=formula, **parameters)
-    fits = _repeat(table, metadata, settings, Check("permutation"), replicates)
+    fits = _repeat(table, metadata, settings, Check("permutation"), replicates, taxonomy)
     result = collate.collate_null_calls(fits)
     warn(result.notes)
     return result
 
 
 def prior_sensitivity(
-    table: pd.DataFrame,
+    table: AnyTable,
     metadata: pd.DataFrame,
     formula: str,
     *,
     prior_inclusions: Iterable[float] | None = None,
     prior_variances: Iterable[float] | None = None,
+    taxonomy: pd.Series | None = None,
     **parameters: Any,
 ) -> Sensitivity:
     """Which pairs are selected with every one of `prior_inclusions` and of `prior_variances`.
@@ -75,9 +79,9 @@ def prior_sensitivity(
     settings = selection_settings(formula=formula, **parameters)
     grid: Sequence[dict[str, Any]] = prior_grid(settings, prior_inclusions, prior_variances)
     check = Check("priors")
-    prepare(table, metadata, settings, check)
+    prepare(table, metadata, settings, check, taxonomy)
     result = collate.collate_sensitivity(
-        Replicator(table, metadata, replace(settings, **changes), check).fit(number)
+        Replicator(table, metadata, replace(settings, **changes), check, taxonomy).fit(number)
         for number, changes in enumerate(tqdm([{}, *grid], "Fitting", unit=" fits", disable=None))
     )
     warn(result.notes)
@@ -90,10 +94,14 @@ def selection_settings(**parameters: Any) -> Settings:
 
 
 def prepare(
-    table: pd.DataFrame, metadata: pd.DataFrame, settings: Settings, check: Check
+    table: AnyTable,
+    metadata: pd.DataFrame,
+    settings: Settings,
+    check: Check,
+    taxonomy: pd.Series | None = None,
 ) -> Replicator:
     """Check the input, and print what is used and what is left out."""
-    replicator = Replicator(table, metadata, settings, check)
+    replicator = Replicator(table, metadata, settings, check, taxonomy)
     print(describe(replicator.account), file=sys.stderr, flush=True)
     return replicator
 
@@ -104,13 +112,18 @@ def warn(notes: Notes) -> None:
 
 
 def _repeat(
-    table: pd.DataFrame, metadata: pd.DataFrame, settings: Settings, check: Check, replicates: int
+    table: AnyTable,
+    metadata: pd.DataFrame,
+    settings: Settings,
+    check: Check,
+    replicates: int,
+    taxonomy: pd.Series | None,
 ) -> list[Replicate]:
     fewest = collate.FEWEST_REPLICATES[check.kind]
     if isinstance(replicates, bool) or not isinstance(replicates, Integral) or replicates < fewest:
         raise ValueError(
             f"replicates must be a whole number, {fewest} or more, not {replicates!r}."
         )
-    replicator = prepare(table, metadata, settings, check)
+    replicator = prepare(table, metadata, settings, check, taxonomy)
     numbers = tqdm(range(replicates + 1), "Fitting", unit=" fits", disable=None)
     return [replicator.fit(number) for number in numbers]

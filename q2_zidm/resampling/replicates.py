@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from q2_zidm.design.build import build_study
+from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import LEVELS, Account, Design, Study
 from q2_zidm.resampling.bootstrap import Bootstrap
 from q2_zidm.resampling.permutation import Permutation
@@ -40,9 +41,14 @@ class Replicator:
     """A study that is ready to be refitted. Bad input raises ValueError here, before any fit."""
 
     def __init__(
-        self, table: pd.DataFrame, metadata: pd.DataFrame, settings: Settings, check: Check
+        self,
+        table: AnyTable,
+        metadata: pd.DataFrame,
+        settings: Settings,
+        check: Check,
+        taxonomy: pd.Series | None = None,
     ) -> None:
-        self._study = study = build_study(table, metadata, settings)
+        self._study = study = build_study(table, metadata, settings, taxonomy)
         self._settings, self._check = settings, check
         self._digest = _digest(study, metadata)
         self._scheme: Bootstrap | Permutation | _Unchanged = _Unchanged(study)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from q2_zidm.design.table.counts import Table
+from q2_zidm.design.table.floors import hidden_limit
 from q2_zidm.design.wording import quoted
 
 _MOST_SAMPLES = 100
@@ -31,7 +32,18 @@ def table_cautions(table: Table) -> Iterator[str]:
     if sign := _steps(counts, table.sample_ids[filled]) or _rounded_totals(counts):
         yield (
             f"The table looks rescaled and rounded: {sign}. {_HARM} Use the table from before "
-            "any normalisation: the model allows for each sample's depth."
+            "any normalisation: the model allows for each sample's depth. If there is none, divide "
+            "each sample by its total and set proportions."
+        )
+
+
+def limit_cautions(table: Table) -> Iterator[str]:
+    if least := hidden_limit(table):
+        yield (
+            "The table looks rescaled, as shares are when multiplied by a depth: it has many "
+            f"zeros, yet the usual sample has no value under {least:,.0f}, where reads start at 1. "
+            f"{_HARM} Divide each sample by its total and set proportions, with read_depth if you "
+            "have it."
         )
 
 

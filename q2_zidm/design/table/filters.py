@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from q2_zidm.design import limits
-from q2_zidm.design.cautions.table import table_cautions
 from q2_zidm.design.memory import require_memory
-from q2_zidm.design.table.counts import Table, read_table
+from q2_zidm.design.table.counts import AnyTable, Table, read_table
 from q2_zidm.design.types import Account, LeftOut
 from q2_zidm.design.wording import counted, quoted
 
@@ -19,17 +17,20 @@ _BYTES_A_CELL = 24
 
 @dataclass(frozen=True)
 class Counts:
-    """The samples × features counts (float64) that passed the filters."""
+    """The samples × features counts (float64) that passed the filters, and each sample's
+    `rare_reads` of other features. Both are in units of the sample's detection limit.
+    """
 
     values: np.ndarray
+    rare_reads: np.ndarray
     sample_ids: tuple[str, ...]
     feature_ids: tuple[str, ...]
     account: Account
 
 
-def usable_counts(table: pd.DataFrame, keep_empty_features: bool = False) -> Counts:
-    """Check a table of counts and leave out its empty samples and features. One sample will do."""
-    sieve = Sieve(read_table(table))
+def usable_counts(table: AnyTable | Table, keep_empty_features: bool = False) -> Counts:
+    """Leave out a table's empty samples and features. One sample will do."""
+    sieve = Sieve(table if isinstance(table, Table) else read_table(table))
     sieve.drop_shallow_samples(1)
     if not keep_empty_features:
         sieve.drop_rare_features(0.0)
@@ -44,15 +45,18 @@ class Sieve:
         self.table = table
         self.samples = np.ones(len(table.sample_ids), dtype=bool)
         self.features = np.ones(len(table.feature_ids), dtype=bool)
+        self._spiked = ~self.features
         self._left_out: list[LeftOut] = []
         self._steps = [f"in the table: {self._size()}"]
 
     def drop_spike_ins(self, spiked: np.ndarray) -> None:
+        self._spiked = spiked
         self._drop("feature", spiked, "spike-in, used to scale the others")
 
     def drop_shallow_samples(self, min_depth: int) -> None:
         depth = self._depth()
         self._drop("sample", depth == 0, "no reads")
+        depth = (depth + self.table.other_reads).round()
         self._drop("sample", depth < min_depth, f"fewer than {min_depth:,} reads (min_depth)")
 
     def drop_gaps(self, gaps: Mapping[str, np.ndarray]) -> None:
@@ -85,13 +89,13 @@ class Sieve:
         if cells > limits.TABLE_CELLS:
             raise ValueError(
                 f"After the filters the table has {self._size()}, over the limit of "
-                f"{limits.TABLE_CELLS:,} cells. Raise prevalence_cutoff, or collapse the features "
-                "to genera."
+                f"{limits.TABLE_CELLS:,} cells. Raise prevalence_cutoff, or sum the features "
+                "to genera with rank."
             )
         require_memory(
             _BYTES_A_CELL * cells,
-            f"It has {self._size()}. Keep fewer features (raise prevalence_cutoff, or collapse the "
-            "table to genera), or run it with more memory.",
+            f"It has {self._size()}. Keep fewer features (raise prevalence_cutoff, or set rank to "
+            "genus), or run it with more memory.",
         )
 
     def history(self) -> str:
@@ -99,17 +103,27 @@ class Sieve:
         return "".join(f"\n  {step}" for step in self._steps)
 
     def counts(self) -> Counts:
-        values = self.table.counts[self.samples][:, self.features].toarray()
+        table = self.table.take(self.samples)
+        kept = table.counts[:, self.features]
+        kept.data = np.maximum(_rounded(kept.data / np.repeat(table.units, kept.getnnz(axis=1))), 1)
+        values = kept.toarray()
+        rare = table.counts @ (~self.features & ~self._spiked).astype(np.float64)
         account = Account(
             samples_in=len(self.samples),
             samples_used=values.shape[0],
             features_in=len(self.features),
             features_used=values.shape[1],
             left_out=tuple(self._left_out),
-            warnings=tuple(table_cautions(self.table)),
+            warnings=table.warnings,
+            reading=table.reading,
         )
-        sample_ids = tuple(self.table.sample_ids[self.samples])
-        return Counts(values, sample_ids, tuple(self.table.feature_ids[self.features]), account)
+        return Counts(
+            values,
+            _rounded((rare + table.other_reads) / table.units),
+            tuple(table.sample_ids),
+            tuple(table.feature_ids[self.features]),
+            account,
+        )
 
     def _depth(self) -> np.ndarray:
         return self.table.counts @ self.features.astype(np.float64)
@@ -125,3 +139,8 @@ class Sieve:
             kept &= ~unwanted
             self._left_out.append(LeftOut(kind, reason, names))
             self._steps.append(f"without {counted(len(names), kind)} ({reason}): {self._size()}")
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To whole numbers. A value's last digits, which its unit changes, do not decide a half."""
+    return values.round(6).round()

@@ -4,13 +4,12 @@ from typing import Any
 
 import biom
 import numpy as np
-import pandas as pd
 from q2_types.feature_table import FeatureTable, RelativeFrequency
 from qiime2.plugin import Int, Range
 
 from q2_zidm import tuyl
 from q2_zidm.plugin import examples
-from q2_zidm.plugin.arguments import ABUNDANCES, NUM_THREADS, RANDOM_SEED, TABLE
+from q2_zidm.plugin.arguments import ABUNDANCES, NUM_THREADS, PROPORTIONS, RANDOM_SEED, TABLE
 from q2_zidm.plugin.messages import relay
 from q2_zidm.plugin.registry import Argument, method
 from q2_zidm.results import Abundances
@@ -34,12 +33,12 @@ _RELATIVE_TABLE = Argument(
     "Estimate relative abundances from each sample's own counts, allowing that a zero may be a "
     "true absence. It is quick and needs no metadata, but it learns nothing from the other samples "
     "and says nothing about the population. `fit-zidm` does both.",
-    takes=(TABLE, _DRAWS, RANDOM_SEED, NUM_THREADS),
+    takes=(TABLE, _DRAWS, RANDOM_SEED, NUM_THREADS, PROPORTIONS),
     gives=(ABUNDANCES,),
     cites=["tuyl2019"],
     examples=[examples.estimate_each_sample],
 )
-def estimate_tuyl(table: pd.DataFrame, **parameters: Any) -> Abundances:
+def estimate_tuyl(table: biom.Table, **parameters: Any) -> Abundances:
     abundances = tuyl.estimate_tuyl(table, **parameters)
     relay(abundances.notes)
     return abundances

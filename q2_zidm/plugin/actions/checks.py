@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import biom
 import pandas as pd
 from q2_types.feature_data import FeatureData
 from qiime2 import Artifact, Metadata
@@ -87,7 +88,7 @@ _STABILITY_CITATIONS = ("nogueira2018",)
 def bootstrap_stability(
     ctx: Any, taxonomy: Artifact | None, replicates: int, subsample: float | None, **selection: Any
 ) -> tuple:
-    fits = _fit_all(ctx, Check("bootstrap", subsample), [{}] * replicates, **selection)
+    fits = _fit_all(ctx, Check("bootstrap", subsample), [{}] * replicates, taxonomy, **selection)
     return _conclude(ctx, "stability", fits, taxonomy=taxonomy)
 
 
@@ -100,6 +101,7 @@ def bootstrap_stability(
         *arguments.SELECTION_ARGUMENTS,
         Argument("replicates", POSITIVE_COUNT, "How many shuffles to fit.", default=100),
         *arguments.LAST_ARGUMENTS,
+        TAXONOMY,
     ),
     gives=(_NULL_CALLS, _REPORT),
     cites=arguments.SELECTION_CITATIONS,
@@ -156,7 +158,7 @@ def prior_sensitivity(
     from q2_zidm.resampling.priors import prior_grid
 
     grid = prior_grid(selection_settings(**parameters), prior_inclusions, prior_variances)
-    fits = _fit_all(ctx, Check("priors"), grid, table, metadata, **parameters)
+    fits = _fit_all(ctx, Check("priors"), grid, taxonomy, table, metadata, **parameters)
     return _conclude(ctx, "sensitivity", fits, taxonomy=taxonomy)
 
 
@@ -164,6 +166,7 @@ def _fit_all(
     ctx: Any,
     check: Check,
     changes: Sequence[Mapping[str, float]],
+    taxonomy: Artifact | None,
     table: Artifact,
     metadata: Metadata,
     **parameters: Any,
@@ -172,12 +175,16 @@ def _fit_all(
     from q2_zidm.resampling.checks import prepare, selection_settings
 
     settings = selection_settings(**parameters)
+    taxonomy = taxonomy if settings.rank else None
+    lineages = None if taxonomy is None else taxonomy.view(pd.Series)
     with shown_to_user():
-        prepare(table.view(pd.DataFrame), metadata.to_dataframe(), settings, check)
+        prepare(table.view(biom.Table), metadata.to_dataframe(), settings, check, lineages)
     fit = ctx.get_action("zidm", "fit_replicate")
-    shared = {"table": table, "metadata": metadata, "check": check.kind, **parameters}
+    shared = {"table": table, "metadata": metadata, "taxonomy": taxonomy, **parameters}
     return [
-        fit(**{**shared, **changed}, subsample=check.subsample, replicate=number)[0]
+        fit(**{**shared, **changed}, check=check.kind, subsample=check.subsample, replicate=number)[
+            0
+        ]
         for number, changed in enumerate([{}, *changes])
     ]
 
@@ -203,24 +210,28 @@ def _conclude(ctx: Any, name: str, fits: list[Artifact], **labels: Artifact | No
         Argument("replicate", COUNT, "The replicate's number. 0 is the fit to the real data."),
         _SUBSAMPLE,
         *arguments.LAST_ARGUMENTS,
+        TAXONOMY,
     ),
     gives=(_FIT,),
     cites=arguments.SELECTION_CITATIONS,
     examples=[examples.fit_one_resample],
 )
 def fit_replicate(
-    table: pd.DataFrame,
+    table: biom.Table,
     metadata: Metadata,
     check: str,
     replicate: int,
     subsample: float | None,
+    taxonomy: pd.Series | None,
     **parameters: Any,
 ) -> Replicate:
     from q2_zidm.resampling.checks import selection_settings
     from q2_zidm.resampling.replicates import Replicator
 
     settings = selection_settings(**parameters)
-    replicator = Replicator(table, metadata.to_dataframe(), settings, Check(check, subsample))
+    replicator = Replicator(
+        table, metadata.to_dataframe(), settings, Check(check, subsample), taxonomy
+    )
     with shown_to_user():
         which = f"replicate {replicate}" if replicate else "the real data"
         print(f"Fitting {which}.", file=sys.stderr, flush=True)

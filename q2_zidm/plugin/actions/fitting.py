@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import pandas as pd
+import biom
 from qiime2 import Metadata
 
 from q2_zidm.plugin import arguments, examples
@@ -25,7 +25,7 @@ _CHECK_IT = "Check the fit with `diagnose`."
     cites=arguments.FIT_CITATIONS,
     examples=[examples.fit_with_covariates, *examples.on_a_trial("fit_zidm")],
 )
-def fit_zidm(table: pd.DataFrame, metadata: Metadata | None, **parameters: Any) -> tuple:
+def fit_zidm(table: biom.Table, metadata: Metadata | None, **parameters: Any) -> tuple:
     from q2_zidm import api
 
     frame = None if metadata is None else metadata.to_dataframe()
@@ -41,7 +41,7 @@ def fit_zidm(table: pd.DataFrame, metadata: Metadata | None, **parameters: Any) 
     "each feature. Every such pair gets a probability of being real (the marginal posterior "
     "probability of inclusion, MPPI) for abundance, for presence, and for either, and pairs are "
     "selected at a chosen false discovery rate. There may be more terms than samples. " + _CHECK_IT,
-    takes=(*arguments.SELECTION_ARGUMENTS, *arguments.LAST_ARGUMENTS),
+    takes=(*arguments.SELECTION_ARGUMENTS, *arguments.LAST_ARGUMENTS, arguments.TAXONOMY),
     gives=arguments.SELECTION_OUTPUTS,
     cites=arguments.SELECTION_CITATIONS,
     examples=[
@@ -50,7 +50,7 @@ def fit_zidm(table: pd.DataFrame, metadata: Metadata | None, **parameters: Any) 
         *examples.on_a_trial("select_covariates"),
     ],
 )
-def select_covariates(table: pd.DataFrame, metadata: Metadata, **parameters: Any) -> tuple:
+def select_covariates(table: biom.Table, metadata: Metadata, **parameters: Any) -> tuple:
     from q2_zidm import api
 
     with shown_to_user():

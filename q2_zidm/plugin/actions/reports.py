@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import biom
 import pandas as pd
 from qiime2 import Artifact, Metadata
 from qiime2.plugin import Visualization
@@ -36,7 +37,7 @@ def plot_associations(
     effects: Effects,
     mppi: Inclusion | None,
     taxonomy: pd.Series | None,
-    table: pd.DataFrame | None,
+    table: biom.Table | None,
     metadata: Metadata | None,
 ) -> None:
     from q2_zidm.reports.associations import write_associations
@@ -97,7 +98,8 @@ def analyze(ctx: Any, metadata: Metadata, taxonomy: Artifact | None, **selection
     def run(action: str, **given: Any) -> Any:
         return ctx.get_action("zidm", action)(**given)
 
-    mppi, abundances, effects, posterior = run("select_covariates", metadata=metadata, **selection)
+    selection |= {"metadata": metadata, "taxonomy": taxonomy if selection["rank"] else None}
+    mppi, abundances, effects, posterior = run("select_covariates", **selection)
     observed = {"table": selection["table"], "metadata": metadata}
     return (
         mppi,

@@ -5,6 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from q2_zidm.design.recipe import Recipe
+
 LEVELS = ("abundance", "presence")
 
 
@@ -41,7 +43,8 @@ class Term:
     `contrasts` compare each level with the reference, or in an ordered term with the one before.
     `levels` and `coding` are filled for a categorical main effect: row k of `coding` is level k's
     values in the term's columns, so the difference of two rows is the weights of that pair's
-    contrast. The contrasts of a term with a number, and no curve, are `per_unit` of it.
+    contrast. The contrasts of a term with a number, and no curve, are `per_unit` of it. Older
+    artifacts have no `recipe`.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Term:
     coding: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
     per_unit: bool = False
+    recipe: Recipe | None = None
 
     def all_pairs(self) -> "Term":
         """With a contrast for every two `levels`. The reference comes first, so the pairs that

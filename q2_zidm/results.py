@@ -9,6 +9,7 @@ import pandas as pd
 from q2_zidm.design.types import Account, Design
 from q2_zidm.draws import Draws
 from q2_zidm.settings import Settings
+from q2_zidm.summary_statistics import SummaryStatistics
 
 MPPI_COLUMNS = (
     "feature-id", "level", "term", "mppi", "q-value", "selected", "chain-gap",
@@ -67,11 +68,15 @@ class Community:
 
 @dataclass(frozen=True)
 class Inclusion:
-    """A table of MPPI_COLUMNS. `community` is None in the `original` model."""
+    """A table of MPPI_COLUMNS. `community` is None in the `original` model.
+
+    The `statistics` are what `combine_studies` pools. Older results and replicates have none.
+    """
 
     table: pd.DataFrame
     notes: Notes = field(default_factory=Notes)
     community: Community | None = None
+    statistics: SummaryStatistics | None = None
 
 
 @dataclass(frozen=True)

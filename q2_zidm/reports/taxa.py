@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_zidm.reports.lineages import BELOW_SPECIES, Path, is_lineage, named_part, parse
+from q2_zidm.design.table.lineages import BELOW_SPECIES, Path, is_lineage, named_part, parse
+from q2_zidm.design.table.ranks import UNASSIGNED
 from q2_zidm.reports.wording import count, shorten
 
 LABEL_WIDTH = 40
@@ -45,7 +46,10 @@ def taxonomy_warnings(feature_ids: Sequence[str], taxonomy: pd.Series | None) ->
     """A sentence on the features that a given taxonomy lacks, if there are any."""
     if taxonomy is None:
         return []
-    missing = len(set(feature_ids) - set(taxonomy.dropna().index))
+    missing = sum(
+        not is_lineage(name) and name != UNASSIGNED
+        for name in set(feature_ids) - set(taxonomy.dropna().index)
+    )
     if not missing:
         return []
     return [

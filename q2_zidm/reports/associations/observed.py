@@ -15,7 +15,8 @@ from q2_zidm.design.formula.variable import Variable
 from q2_zidm.design.loads import load_variable, spike_mask
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.metadata.samples import Metadata
-from q2_zidm.design.table.counts import Table, read_table
+from q2_zidm.design.table.counts import AnyTable, Table
+from q2_zidm.design.table.reading import read_inputs
 from q2_zidm.design.types import Account
 from q2_zidm.reports.packing import numbers
 from q2_zidm.reports.wording import count, listing
@@ -33,10 +34,18 @@ class Observed:
     terms   The variables of each term
     """
 
-    def __init__(self, frame: pd.DataFrame, metadata: pd.DataFrame, notes: Notes) -> None:
+    def __init__(
+        self,
+        given: AnyTable,
+        metadata: pd.DataFrame,
+        notes: Notes,
+        taxonomy: pd.Series | None = None,
+    ) -> None:
         if notes.settings is None:
             raise ValueError("These effects do not say how they were fitted, so give no table.")
-        table = _samples_used(read_table(frame), notes.account)
+        table = _samples_used(
+            read_inputs(given, metadata, notes.settings, taxonomy)[0], notes.account
+        )
         self.sample_ids = list(table.sample_ids)
         self.places = {feature: place for place, feature in enumerate(table.feature_ids)}
         self.counts = table.counts.tocsc()
@@ -47,7 +56,7 @@ class Observed:
         self.terms = {term_name(product): product for product in (*abundance, *presence)}
 
         spiked = spike_mask(table, notes.settings)
-        self.depths = table.counts @ (~spiked).astype(float)
+        self.depths = table.counts @ (~spiked).astype(float) + table.other_reads
         self.loads: np.ndarray | None = None
         if spiked.any():
             self.loads = self.depths / (table.counts @ spiked.astype(float))
@@ -110,4 +119,4 @@ def _samples_used(table: Table, account: Account) -> Table:
             f"The run used {count(account.samples_used, 'sample')}, and the table has "
             f"{used.sum():,} that it did not leave out. {_REMEDY}"
         )
-    return Table(table.counts[used], table.sample_ids[used], table.feature_ids)
+    return table.take(used)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import LEVELS, Account, ColumnUse
 from q2_zidm.reports import wording
 from q2_zidm.reports.associations.charts import Layout, association_map, effect_plot, scored_by
@@ -81,7 +82,7 @@ def write_associations(
     effects: Effects,
     mppi: Inclusion | None = None,
     taxonomy: pd.Series | None = None,
-    table: pd.DataFrame | None = None,
+    table: AnyTable | None = None,
     metadata: pd.DataFrame | None = None,
 ) -> None:
     """Write the report on a selection, on a plain fit (without `mppi`), or on a contrast.
@@ -102,7 +103,7 @@ def write_associations(
     features = describe_features(feature_ids, taxonomy)
     rows = findings(effects.table, inclusion, features, page.notes)
     page = replace(page, warnings=taxonomy_warnings(feature_ids, taxonomy))
-    observed = None if table is None else Observed(table, metadata, page.notes)
+    observed = None if table is None else Observed(table, metadata, page.notes, taxonomy)
     page = _fill(page, rows[rows["drawn"]], inclusion, "" if observed is None else "Counts")
     page = page.adding(downloads=_downloads(rows, inclusion is not None, page.notes))
     page = with_counts(page, page.tables["findings"].rows, observed)

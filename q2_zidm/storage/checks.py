@@ -92,6 +92,18 @@ NULL_CALLS_TABLE = Table(
     },
     intervals=(("null-lower", "null-upper"),),
 )
+FINDINGS_TABLE = Table(
+    "findings.tsv",
+    {
+        **_PAIR,
+        "mppi": PROBABILITY,
+        "q-value": PROBABILITY,
+        "certainty": OPTIONAL_PROBABILITY,
+        "null-mean": Number(0),
+        "implied-fdr": PROBABILITY,
+        "times-selected": Count(),
+    },
+)
 SENSITIVITY_TABLE = Table(
     "sensitivity.tsv",
     {

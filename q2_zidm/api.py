@@ -241,14 +241,17 @@ def run_inclusion(
     return run_tables(table, metadata, settings, taxonomy).mppi
 
 
+def bytes_needed(study: Study, settings: Settings) -> int:
+    return sampler_bytes(study, settings) + summary_bytes(study, settings)
+
+
 def _settings(arguments: Mapping[str, Any], select: bool) -> Settings:
     names = arguments.keys() - {"table", "metadata", "taxonomy"}
     return Settings(select=select, **{name: arguments[name] for name in names})
 
 
 def _check_size(study: Study, settings: Settings) -> None:
-    needed = sampler_bytes(study, settings) + summary_bytes(study, settings)
-    check_memory(needed, study, settings)
+    check_memory(bytes_needed(study, settings), study, settings)
 
 
 def _run(study: Study, settings: Settings, quiet: bool) -> Run:

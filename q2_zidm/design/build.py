@@ -16,7 +16,7 @@ from q2_zidm.design.table.counts import AnyTable, Table
 from q2_zidm.design.table.filters import Sieve
 from q2_zidm.design.table.reading import read_inputs
 from q2_zidm.design.types import Account, ColumnUse, Design, LeftOut, Study
-from q2_zidm.design.wording import listing
+from q2_zidm.design.wording import counted, listing, quoted
 from q2_zidm.settings import Settings
 
 _ABOUT_COLUMNS = (
@@ -83,6 +83,11 @@ def _filter(
     needed += [load_variable(settings.read_depth)] if settings.read_depth else []
     gaps: dict[str, np.ndarray] = {}
     for variable in needed:
+        if metadata.column(variable).gaps.all():
+            raise ValueError(
+                f"The column {quoted(variable.column)} is empty: it has no value for any of the "
+                f"table's {counted(len(table.sample_ids), 'sample')}. Fill it in, or leave it out."
+            )
         gaps[variable.column] = metadata.column(variable).gaps | gaps.get(variable.column, False)
     sieve = Sieve(table)
     sieve.drop_spike_ins(spiked)

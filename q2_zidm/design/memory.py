@@ -17,6 +17,11 @@ def require_memory(needed: int, advice: str) -> None:
         )
 
 
+def free_memory() -> int:
+    """The bytes that this process, and those that it starts, can count on."""
+    return min(_allowances())[0]
+
+
 def _allowances() -> Iterator[tuple[int, str]]:
     """The bytes that each limit leaves, with its name."""
     used = psutil.Process().memory_info()

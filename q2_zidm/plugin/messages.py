@@ -64,5 +64,6 @@ def _print(*lines: str) -> None:
 
 
 def _raise(*texts: str) -> None:
-    for text in texts if _VISIBLE_WARNING else ():
+    """Not to a command, which would print them a second time."""
+    for text in texts if _VISIBLE_WARNING and not _STDERR else ():
         warnings.warn(text, _VISIBLE_WARNING, stacklevel=1)

@@ -1,5 +1,6 @@
 """How a pipeline runs its steps: alike on every release, and so that no report can lose a fit."""
 
+import contextlib
 import functools
 import html
 import traceback
@@ -13,9 +14,12 @@ from q2_types.feature_table import FeatureTable, RelativeFrequency
 from qiime2.sdk import PluginManager, Result
 
 from q2_zidm.plugin import messages
+from q2_zidm.processes import forked
 
 # The page that a visualizer is to write in place of its report.
 _NOTICE: ContextVar[str | None] = ContextVar("notice", default=None)
+# Whether a visualizer is a step of a pipeline, which has a fit to lose.
+_IS_STEP = ContextVar("is_step", default=False)
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head><meta charset="utf-8"><title>No report : q2-zidm</title></head>
@@ -33,6 +37,7 @@ class Steps:
 
     def __init__(self, context: Any) -> None:
         self._context = context
+        self._reports: list[tuple[Any, dict[str, Any]]] = []
 
     def get_action(self, plugin: str, name: str) -> Callable[..., Any]:
         step = self._context.get_action(plugin, name)
@@ -41,15 +46,47 @@ class Steps:
         def run(**given: Any) -> Any:
             # 2024.10 misses the futures in a list, and then waits for them while it holds the lock
             # that their workers need. Waiting here also keeps a fit's error apart from a report's.
-            given = {key: _finished(value) for key, value in given.items()}
+            given = {key: finished(value) for key, value in given.items()}
             if action.type != "visualizer":
                 return step(**given)
+            self._reports.append((action, given))
+            before = _IS_STEP.set(True)
             try:
-                return _finished(list(step(**given)))
-            except Exception as error:
-                return _stand_in(action, given, error)
+                return finished(list(step(**given)))
+            except (Exception, SystemExit) as error:
+                return self._stand_in(action, error)
+            finally:
+                _IS_STEP.reset(before)
 
         return run
+
+    def _stand_in(self, visualizer: Any, error: BaseException) -> Any:
+        """A page that says why there is no report. It is made here, and never by a worker."""
+        advice = (
+            f"{visualizer.id.replace('_', '-')} failed ({type(error).__name__}: {error}). The "
+            "fit's results are whole. Once the cause is put right, run that action on them to get "
+            "the report."
+        )
+        messages.warn(advice)
+        details = "".join(traceback.format_exception(error))
+        page = _PAGE.format(advice=html.escape(advice), details=html.escape(details))
+        # QIIME 2 reads every input before it calls a visualizer, and that may be what failed. So
+        # optional ones are left out, and an earlier report's action serves if this one cannot.
+        before = _NOTICE.set(page)
+        try:
+            for action, given in reversed(self._reports):
+                needed = _required(action)
+                with contextlib.suppress(Exception):
+                    results = action(**{name: given[name] for name in needed})
+                    break
+            else:
+                raise error
+        finally:
+            _NOTICE.reset(before)
+        # Left in the recycle pool, the notice would be taken for the report by the next run.
+        if pool := getattr(getattr(self._context, "cache", None), "named_pool", None):
+            pool.remove(results[0])
+        return results
 
 
 def with_steps(body: Callable[..., tuple], view: Any) -> Callable[..., tuple]:
@@ -62,7 +99,7 @@ def with_steps(body: Callable[..., tuple], view: Any) -> Callable[..., tuple]:
         if "proportions" in given and given["table"].type <= FeatureTable[RelativeFrequency]:
             given["proportions"] = True
         outputs = body(Steps(ctx), **given)
-        if _is_future(outputs[0]):
+        if is_future(outputs[0]):
             messages.relay(outputs[0].view(view).notes)
         return outputs
 
@@ -76,34 +113,27 @@ def or_notice(body: Callable[..., None]) -> Callable[..., None]:
     def write(output_dir: str, **views: Any) -> None:
         if notice := _NOTICE.get():
             Path(output_dir, "index.html").write_text(notice, encoding="utf-8", errors="replace")
+        elif _IS_STEP.get():  # A crash, or being killed for its memory, then ends only the report.
+            from q2_zidm.reports import vega
+
+            vega.bundle()  # Made once, for all the copies of this process.
+            forked(lambda: body(output_dir, **views))
         else:
             body(output_dir, **views)
 
     return write
 
 
-def _stand_in(visualizer: Any, given: dict[str, Any], error: Exception) -> Any:
-    """A page that says why there is no report. It is made here, and never by a worker."""
-    advice = (
-        f"{visualizer.id.replace('_', '-')} failed ({type(error).__name__}: {error}). The fit's "
-        "results are whole. Once the cause is put right, run that action on them to get the report."
-    )
-    messages.warn(advice)
-    details = "".join(traceback.format_exception(error))
-    # QIIME 2 reads every input before it calls a visualizer, and an optional one may have failed.
-    needed = [name for name, spec in visualizer.signature.inputs.items() if not spec.has_default()]
-    before = _NOTICE.set(_PAGE.format(advice=html.escape(advice), details=html.escape(details)))
-    try:
-        return visualizer(**{name: given[name] for name in needed})
-    finally:
-        _NOTICE.reset(before)
+def _required(action: Any) -> list[str]:
+    signature = action.signature.signature_order
+    return [name for name, spec in signature.items() if not spec.has_default()]
 
 
-def _is_future(value: Any) -> bool:
+def is_future(value: Any) -> bool:
     return hasattr(value, "result") and not isinstance(value, Result)
 
 
-def _finished(value: Any) -> Any:
+def finished(value: Any) -> Any:
     if isinstance(value, list):
-        return [_finished(item) for item in value]
-    return value.result() if _is_future(value) else value
+        return [finished(item) for item in value]
+    return value.result() if is_future(value) else value

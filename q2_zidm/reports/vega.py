@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import re
+import sys
 from functools import cache
 from typing import Any
 
 import altair as alt
 import pandas as pd
-import vl_convert
 from markupsafe import Markup
 
+from q2_zidm.processes import Crash
+from q2_zidm.reports.drawing import convert
 from q2_zidm.reports.marks import THEME, Chart
 from q2_zidm.reports.packing import records
 
 _CREDIT = (
     "/* Vega, Vega-Lite, Vega-Embed and what they use: see licences.txt, beside this file. */\n"
+)
+_NOT_DRAWN = (
+    "The first chart could not be drawn in advance, as happens under a limit on address space "
+    "(ulimit -v). The report is whole, and a browser draws its charts if scripts are on."
 )
 
 
@@ -32,9 +38,16 @@ def specification(chart: Chart) -> dict[str, Any]:
 
 
 def to_svg(spec: dict[str, Any], rows: pd.DataFrame) -> Markup:
-    """A specification drawn as an SVG element. Vega escapes the text that it draws."""
+    """A specification drawn as an SVG element. Vega escapes the text that it draws.
+
+    It is empty where nothing can be drawn, as under `ulimit -v`. The browser draws it anyway.
+    """
     spec = {**spec, "datasets": {"rows": records(rows)}}
-    return Markup(_renamed_gradients(vl_convert.vegalite_to_svg(spec)))
+    try:
+        return Markup(_renamed_gradients(convert("vegalite_to_svg", spec)))
+    except Crash:
+        print(_NOT_DRAWN, file=sys.stderr, flush=True)
+        return Markup()
 
 
 def _renamed_gradients(svg: str) -> str:
@@ -50,5 +63,5 @@ def _renamed_gradients(svg: str) -> str:
 @cache
 def bundle() -> str:
     """Vega as a classic script, since browsers load no module from disk."""
-    code = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
+    code = convert("javascript_bundle", "window.vegaEmbed = vegaEmbed;")
     return f"{_CREDIT}(() => {{\n'use strict';\n{code}\n}})();\n"

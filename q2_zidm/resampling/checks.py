@@ -1,20 +1,20 @@
-"""The three checks on pandas DataFrames, one fit after another and without QIIME 2."""
+"""The three checks on pandas DataFrames, without QIIME 2."""
 
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from q2_zidm.design.account import describe
+from q2_zidm.design.limits import MOST_REPLICATES
 from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.resampling import collate
 from q2_zidm.resampling.priors import prior_grid
 from q2_zidm.resampling.replicates import Replicator
 from q2_zidm.resampling.results import Check, NullCalls, Replicate, Sensitivity, Stability
+from q2_zidm.resampling.schedule import Schedule
 from q2_zidm.results import Notes
 from q2_zidm.settings import Settings
 
@@ -78,12 +78,9 @@ def prior_sensitivity(
     """
     settings = selection_settings(formula=formula, **parameters)
     grid: Sequence[dict[str, Any]] = prior_grid(settings, prior_inclusions, prior_variances)
-    check = Check("priors")
-    prepare(table, metadata, settings, check, taxonomy)
-    result = collate.collate_sensitivity(
-        Replicator(table, metadata, replace(settings, **changes), check, taxonomy).fit(number)
-        for number, changes in enumerate(tqdm([{}, *grid], "Fitting", unit=" fits", disable=None))
-    )
+    replicator = prepare(table, metadata, settings, Check("priors"), taxonomy)
+    with Schedule([replicator, *map(replicator.with_priors, grid)]) as fits:
+        result = collate.collate_sensitivity(list(fits))
     warn(result.notes)
     return result
 
@@ -124,6 +121,8 @@ def _repeat(
         raise ValueError(
             f"replicates must be a whole number, {fewest} or more, not {replicates!r}."
         )
+    if replicates > MOST_REPLICATES:
+        raise ValueError(f"replicates must be at most {MOST_REPLICATES:,}.")
     replicator = prepare(table, metadata, settings, check, taxonomy)
-    numbers = tqdm(range(replicates + 1), "Fitting", unit=" fits", disable=None)
-    return [replicator.fit(number) for number in numbers]
+    with Schedule([replicator] * (replicates + 1)) as fits:
+        return list(fits)

@@ -1,8 +1,11 @@
 """Fit one replicate, and keep what its check needs of it."""
 
+import copy
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +52,7 @@ class Replicator:
         taxonomy: pd.Series | None = None,
     ) -> None:
         self._study = study = build_study(table, metadata, settings, taxonomy)
-        self._settings, self._check = settings, check
+        self.settings, self._check = settings, check
         self._digest = _digest(study, metadata)
         self._scheme: Bootstrap | Permutation | _Unchanged = _Unchanged(study)
         if check.kind == "bootstrap":
@@ -63,27 +66,41 @@ class Replicator:
         account = self._study.design.account
         return replace(account, warnings=account.warnings + self._scheme.cautions)
 
+    def with_priors(self, changes: Mapping[str, Any]) -> "Replicator":
+        changed = copy.copy(self)
+        changed.settings = replace(self.settings, **changes)
+        return changed
+
+    def bytes_needed(self) -> int:
+        from q2_zidm.api import bytes_needed
+
+        return bytes_needed(self._study, self.settings)
+
     def data(self, number: int) -> tuple[Study, tuple[str, ...], int]:
         """A replicate's study, the levels that it lost, and the seed of its chains."""
-        seed = self._settings.random_seed
+        seed = self.settings.random_seed
         if number == 0:
             return self._study, (), seed
         for_data, for_chains = np.random.SeedSequence(seed, spawn_key=(_STREAM, number)).spawn(2)
         study, lost_levels = self._scheme.draw(np.random.default_rng(for_data))
         return study, lost_levels, int(for_chains.generate_state(1, np.uint64)[0])
 
-    def fit(self, number: int) -> Replicate:
-        """Number 0 is the fit that `select_covariates` makes, and keeps every row."""
+    def fit(self, number: int, threads: int = 0) -> Replicate:
+        """Number 0 is the fit that `select_covariates` makes, and keeps every row.
+
+        `threads` is its part of those in the settings, where it shares them.
+        """
         from q2_zidm.api import run_study
 
         study, lost_levels, seed = self.data(number)
         fitted = bool(study.design.candidate_names) and len(study.design.feature_ids) > 1
-        rows, converged, notes = _NO_ROWS, False, Notes(self._settings)
+        rows, converged, notes = _NO_ROWS, False, Notes(self.settings)
         if fitted:
-            tables = run_study(study, replace(self._settings, random_seed=seed))
+            threads = threads or self.settings.num_threads
+            tables = run_study(study, replace(self.settings, random_seed=seed, num_threads=threads))
             rows, converged = tables.mppi.table, tables.converged
             if number == 0:
-                notes = replace(tables.mppi.notes, account=self.account)
+                notes = replace(tables.mppi.notes, settings=self.settings, account=self.account)
         real, left = self._study.design, study.design
         tested = set(_candidates(left)) if fitted else set()
         outcome = Outcome(

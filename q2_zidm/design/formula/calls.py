@@ -10,6 +10,7 @@ from dataclasses import replace
 from q2_zidm.design import limits
 from q2_zidm.design.formula.cursor import CALL, Cursor
 from q2_zidm.design.formula.variable import Step, Variable
+from q2_zidm.design.wording import quoted
 
 _STEPS = ("log", "log2", "log10", "log1p", "sqrt", "exp", "abs", "scale", "center", "as.numeric")
 _KINDS = {
@@ -74,7 +75,7 @@ def _steps(cursor: Cursor, function: str) -> list[Step]:
 
 def _with_kind(cursor: Cursor, variable: Variable, kind: str) -> Variable:
     if kind in ("spline", "poly"):
-        return replace(variable, kind=kind, degree=_degree(cursor, kind))
+        return replace(variable, kind=kind, degree=_degree(cursor, kind, variable.name))
     if variable.steps:
         raise cursor.error(f"Levels are those of a column as it is. Write {kind}(x).")
     levels = _levels(cursor, bare=kind == "ordered") or variable.levels
@@ -83,13 +84,16 @@ def _with_kind(cursor: Cursor, variable: Variable, kind: str) -> Variable:
     return replace(variable, kind=kind, levels=levels)
 
 
-def _degree(cursor: Cursor, kind: str) -> int:
+def _degree(cursor: Cursor, kind: str, column: str) -> int:
     given = cursor.take(r",\s*(?:(?:df|degree)\s*=\s*)?([0-9]{1,9})L?(?=\s*[,)])")
     if kind == "poly":  # Raw powers make the same curves.
         cursor.take(rf",\s*raw\s*=\s*{_FLAG}")
     degree = int(given[1]) if given else {"spline": 3, "poly": 1}[kind]
     if not 1 <= degree <= limits.CURVE_DEGREE:
-        raise cursor.error(f"{kind}() takes 1 to {limits.CURVE_DEGREE} degrees of freedom.")
+        raise ValueError(
+            f"In {cursor.parameter}, {quoted(f'{kind}({column}, {degree})')} is not allowed: "
+            f"{kind}() takes 1 to {limits.CURVE_DEGREE} degrees of freedom. Try 3 or 4."
+        )
     return degree
 
 

@@ -17,6 +17,19 @@ _ISO_MONTH = re.compile(r"(?:19|20)\d\d-\d\d")
 COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 _CLOCK = re.compile(r"\d\d?(?::[0-5]\d){1,2}(?: ?[ap]m)?", re.IGNORECASE)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
+)  # fmt: skip
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME, _YEAR, _GAP = r"(?P<month>[a-z]{3,9})", r"(?P<year>\d{4})", r"[-/ .,]*"
+# With the month's name and the whole year, no order is ambiguous.
+_NAMED_MONTH = tuple(
+    re.compile(_GAP.join(parts) + r"(?P<time>[T ]\d\d?:.*)?", re.IGNORECASE | re.ASCII)
+    for parts in (
+        (_DAY, _NAME, _YEAR), (_NAME, _DAY + r"\b", _YEAR), (_YEAR, _NAME, _DAY), (_NAME, _YEAR),
+    )
+)  # fmt: skip
 _ANY_DATE = re.compile(
     rf"(?:\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}|\d\d?[-/ .]*{_MONTH}[-/ ,]*\d{{2,4}}"
     rf"|{_MONTH} \d\d?,? \d{{4}}|{COMPACT_DATE.pattern})(?:[T ].*)?",
@@ -44,7 +57,7 @@ class Kind(NamedTuple):
 
 
 def parse_measurements(texts: Collection[str]) -> Measurements | None:
-    """None unless every cell is an ISO date, or every cell a number with the same unit."""
+    """None unless every cell is an unambiguous date, or every cell a number with the same unit."""
     return (_dates(texts) or _quantities(texts)) if texts else None
 
 
@@ -59,8 +72,9 @@ def measurement_kind(levels: Collection[str]) -> Kind | None:
     if 2 * sum(_ANY_DATE.fullmatch(text.strip()) is not None for text in texts) > len(texts):
         odd = [text for text in texts if _day(text) is None]
         return Kind(
-            f"It holds dates, but {listing(odd, 3)} is no year-month-day. In other forms the day "
-            "and the month are ambiguous: write every date like 2021-03-31.",
+            f"It holds dates, but {listing(odd, 3)} is no year-month-day. In other forms of "
+            "digits the day and the month are ambiguous, as is a short year: write "
+            "every date like 2021-03-31.",
             "dates that are not written as year-month-day",
         )
     if 2 * sum(_CLOCK.fullmatch(text.strip()) is not None for text in texts) > len(texts):
@@ -96,7 +110,7 @@ def _dates(texts: Collection[str]) -> Measurements | None:
 
 def _day(text: str) -> datetime.datetime | None:
     """A month alone stands for its first day."""
-    text = text.strip()
+    text = _as_iso(text.strip())
     if not (date := _ISO_DATE.fullmatch(f"{text}-01" if _ISO_MONTH.fullmatch(text) else text)):
         return None
     year, month, day, hour, minute, second = (int(date[k] or 0) for k in (1, 3, 4, 5, 6, 7))
@@ -106,6 +120,16 @@ def _day(text: str) -> datetime.datetime | None:
         return datetime.datetime(year, month, day, hour, minute, second) - offset
     except (ValueError, OverflowError):
         return None
+
+
+def _as_iso(text: str) -> str:
+    """A date such as 10 Aug 2021 as 2021-8-10, and any other text as it is."""
+    for date in filter(None, (form.fullmatch(text) for form in _NAMED_MONTH)):
+        for number, month in enumerate(_MONTHS, 1):
+            if month.startswith(date["month"].lower()):
+                day = date.groupdict().get("day", 1)
+                return f"{date['year']}-{number}-{day}{date['time'] or ''}"
+    return text
 
 
 def _quantities(texts: Collection[str]) -> Measurements | None:

@@ -1,11 +1,13 @@
 """The pipelines that check a selection by refitting it, and the actions that they are made of.
 
 Each fit is an action of its own, which QIIME 2 can send to another core or machine and can take
-from a recycle pool. So a pipeline submits all of its fits before it waits for any.
+from a recycle pool. So a pipeline submits all of its fits before it waits for any. Without
+`--parallel` the actions run in turn, and take their fits from a schedule that works ahead of them.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
+from contextlib import closing
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +21,10 @@ from q2_zidm.plugin import arguments, examples, semantic_types
 from q2_zidm.plugin.arguments import COUNT, OPEN_SHARE, POSITIVE, POSITIVE_COUNT, TAXONOMY
 from q2_zidm.plugin.messages import raise_warnings, shown_to_user
 from q2_zidm.plugin.registry import Argument, method, pipeline, visualizer
+from q2_zidm.plugin.steps import finished, is_future
 from q2_zidm.resampling.results import CHECKS, Check, NullCalls, Replicate, Sensitivity, Stability
 
+_SCHEDULE: ContextVar[Any] = ContextVar("schedule", default=None)
 _STABILITY = Argument(
     "stability",
     FeatureData[semantic_types.ZIDMStability],
@@ -58,9 +62,9 @@ _SUBSAMPLE = Argument(
     default=None,
 )
 _MANY_FITS = (
-    " Each fit takes about as long as `select-covariates`. On the command line of a recent QIIME "
-    "2, --parallel spreads the fits over cores or a cluster, with the same result, and a run that "
-    "was interrupted resumes."
+    " Each fit takes about as long as `select-covariates`, and `num-threads` of them run at once. "
+    "On the command line of a recent QIIME 2, --parallel spreads them over a cluster, with the "
+    "same result, and a run that was interrupted resumes."
 )
 _A_STEP = " You need this action only to schedule the fits yourself."
 _STABILITY_CITATIONS = ("nogueira2018",)
@@ -173,20 +177,28 @@ def _fit_all(
 ) -> list[Artifact]:
     """Check the input once, then submit the real fit and a replicate for each of `changes`."""
     from q2_zidm.resampling.checks import prepare, selection_settings
+    from q2_zidm.resampling.schedule import Progress, Schedule
 
     settings = selection_settings(**parameters)
     taxonomy = taxonomy if settings.rank else None
     lineages = None if taxonomy is None else taxonomy.view(pd.Series)
     with shown_to_user():
-        prepare(table.view(biom.Table), metadata.to_dataframe(), settings, check, lineages)
+        real = prepare(table.view(biom.Table), metadata.to_dataframe(), settings, check, lineages)
     fit = ctx.get_action("zidm", "fit_replicate")
     shared = {"table": table, "metadata": metadata, "taxonomy": taxonomy, **parameters}
-    return [
-        fit(**{**shared, **changed}, check=check.kind, subsample=check.subsample, replicate=number)[
-            0
-        ]
-        for number, changed in enumerate([{}, *changes])
-    ]
+    shared |= {"check": check.kind, "subsample": check.subsample}
+    with Schedule([real, *map(real.with_priors, changes)]) as schedule:
+        before = _SCHEDULE.set(schedule)
+        try:
+            fits = [fit(**{**shared, **x}, replicate=k)[0] for k, x in enumerate([{}, *changes])]
+        finally:
+            _SCHEDULE.reset(before)
+    if waiting := list(filter(is_future, fits)):
+        with shown_to_user(), closing(Progress(len(fits))) as progress:
+            for done, future in enumerate(waiting, len(fits) - len(waiting) + 1):
+                finished(future)
+                progress.reach(done)
+    return fits
 
 
 def _conclude(ctx: Any, name: str, fits: list[Artifact], **labels: Artifact | None) -> tuple:
@@ -228,14 +240,12 @@ def fit_replicate(
     from q2_zidm.resampling.checks import selection_settings
     from q2_zidm.resampling.replicates import Replicator
 
+    if schedule := _SCHEDULE.get():
+        with shown_to_user():
+            return schedule.fit(replicate)
     settings = selection_settings(**parameters)
-    replicator = Replicator(
-        table, metadata.to_dataframe(), settings, Check(check, subsample), taxonomy
-    )
-    with shown_to_user():
-        which = f"replicate {replicate}" if replicate else "the real data"
-        print(f"Fitting {which}.", file=sys.stderr, flush=True)
-        return replicator.fit(replicate)
+    scheme = Check(check, subsample)
+    return Replicator(table, metadata.to_dataframe(), settings, scheme, taxonomy).fit(replicate)
 
 
 def _collate(name: str, fits: Sequence[Replicate]) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from q2_zidm.design.cautions.study import with_cautions
 from q2_zidm.design.covariates.variables import Numeric, Values, has_too_many_levels
 from q2_zidm.design.formula.request import Request, read_request
 from q2_zidm.design.formula.variable import Variable
@@ -23,6 +24,7 @@ _ABOUT_COLUMNS = (
     "formula", "presence_formula", "forced_terms", "random_effects", "reference_levels",
     "total_load", "read_depth",
 )  # fmt: skip
+_MOST_GROUPS = 100
 _ABOUT_PRESENCE = ("presence_formula", "presence_prior_variance", "presence_prior_inclusion")
 
 
@@ -64,7 +66,8 @@ def build_study(
     )
     if settings.select and not design.candidate_names:
         raise _nothing_to_select(account)
-    return Study(counts.values, design, scale.loads, counts.rare_reads)
+    study = Study(counts.values, design, scale.loads, counts.rare_reads)
+    return with_cautions(study, sieve, columns)
 
 
 def _check_needs_no_metadata(settings: Settings) -> None:
@@ -93,9 +96,20 @@ def _filter(
     sieve.drop_spike_ins(spiked)
     sieve.drop_shallow_samples(settings.min_depth)
     sieve.drop_gaps(gaps)
-    sieve.drop_rare_features(settings.prevalence_cutoff)
+    sieve.drop_rare_features(settings.prevalence_cutoff, _partitions(request, metadata))
     sieve.require(samples=2 if needed or request.has_dot else 1)
     return sieve
+
+
+def _partitions(request: Request, metadata: Metadata) -> list[np.ndarray]:
+    """The labels of each column that may be a term of a few groups."""
+    offered = [Variable(name) for name in metadata.names if request.has_dot]
+    columns = {x.column: metadata.column(x) for x in (*offered, *request.named_variables)}
+    return [
+        column.text
+        for column in columns.values()
+        if len(set(column.text[~column.gaps])) <= (_MOST_GROUPS if column.numbers is None else 2)
+    ]
 
 
 def _reread_as_measurements(request: Request, metadata: Metadata, used: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from q2_zidm.design import limits
 from q2_zidm.design.labels import as_text, is_blank, repeated
+from q2_zidm.design.types import LeftOut
 from q2_zidm.design.wording import counted, listing, quoted
 
 _BLOCK_CELLS = 1_000_000
@@ -49,6 +50,7 @@ class Table:
     other_reads: np.ndarray = None  # type: ignore[assignment]
     reading: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
 
     def __post_init__(self) -> None:
         for name, default in (("units", 1.0), ("other_reads", 0.0)):

@@ -1,6 +1,6 @@
 """Filter samples and features, and keep a record of what each filter took."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from q2_zidm.design import limits
 from q2_zidm.design.memory import require_memory
 from q2_zidm.design.table.counts import AnyTable, Table, read_table
+from q2_zidm.design.table.markers import markers
 from q2_zidm.design.types import Account, LeftOut
-from q2_zidm.design.wording import counted, quoted
+from q2_zidm.design.wording import counted, listing, quoted
 
 # The dense counts, and the least that any result holds for each of them.
 _BYTES_A_CELL = 24
+_DEFAULT_CUTOFF = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Sieve:
         self.samples = np.ones(len(table.sample_ids), dtype=bool)
         self.features = np.ones(len(table.feature_ids), dtype=bool)
         self._spiked = ~self.features
+        self._spared: tuple[str, ...] = ()
         self._left_out: list[LeftOut] = []
         self._steps = [f"in the table: {self._size()}"]
 
@@ -64,13 +67,25 @@ class Sieve:
         for column in sorted(gaps):
             self._drop("sample", gaps[column], f"no value for {quoted(column)}")
 
-    def drop_rare_features(self, cutoff: float) -> None:
+    def drop_rare_features(self, cutoff: float, partitions: Sequence[np.ndarray] = ()) -> None:
         """Leave out rare features, then the samples that held nothing else.
 
-        That is a fixed point: those samples count towards no kept feature's prevalence.
+        That is a fixed point: those samples count towards no kept feature's prevalence. Up to
+        the default cutoff, a feature stays if it marks a group of one of the `partitions`.
         """
         seen = self.table.counts[self.samples].getnnz(axis=0)
         rare = seen / max(self.samples.sum(), 1) < cutoff - 1e-12
+        if partitions and cutoff <= _DEFAULT_CUTOFF and (doubtful := rare & self.features).any():
+            counts = self.table.counts[self.samples][:, doubtful]
+            spared = np.flatnonzero(doubtful)[
+                markers(counts, (x[self.samples] for x in partitions))
+            ]
+            rare[spared] = False
+            if names := sorted(self.table.feature_ids[spared]):
+                self._spared = (
+                    f"Kept {counted(len(names), 'feature')} under prevalence_cutoff, for being in "
+                    f"half or more of a small group and rare outside it: {listing(names, 5)}.",
+                )
         self._drop("feature", seen == 0, "no reads in the samples used")
         self._drop(
             "feature", rare, f"seen in under {100 * cutoff:g}% of samples (prevalence_cutoff)"
@@ -111,11 +126,11 @@ class Sieve:
         account = Account(
             samples_in=len(self.samples),
             samples_used=values.shape[0],
-            features_in=len(self.features),
+            features_in=len(self.features) + sum(len(group.names) for group in table.left_out),
             features_used=values.shape[1],
-            left_out=tuple(self._left_out),
+            left_out=(*table.left_out, *self._left_out),
             warnings=table.warnings,
-            reading=table.reading,
+            reading=table.reading + self._spared,
         )
         return Counts(
             values,

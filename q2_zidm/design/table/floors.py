@@ -47,8 +47,8 @@ def with_floor(table: Table) -> Table:
 def hidden_limit(table: Table) -> float:
     """The usual sample's least value, if that is far over its unit though zeros abound; or 0.
 
-    Zeros may also be true absences. So it is the scarce features that must have them, or else a
-    feature's values must range so widely that reads would have gone down to 1.
+    Zeros may also be true absences. So many features must be rare, and either those are the scarce
+    ones, or a feature's shares range so widely that reads would have gone down to 1.
     """
     filled = table.take(table.counts.getnnz(axis=1) > 0)
     counts = filled.counts[:, filled.counts.getnnz(axis=0) > 0]
@@ -58,7 +58,9 @@ def hidden_limit(table: Table) -> float:
     if np.median(least / filled.units) < _FAR_OVER_ONE:
         return 0.0
     seen = counts.getnnz(axis=0)
-    logs = np.log(counts.data / np.repeat(least, counts.getnnz(axis=1)))
+    if np.quantile(seen, 0.25) > counts.shape[0] / 3:
+        return 0.0
+    logs = np.log(counts.data / np.repeat(counts @ np.ones(len(seen)), counts.getnnz(axis=1)))
     sizes = np.bincount(counts.indices, logs) / seen
     follows = np.ptp(seen) and np.ptp(sizes) and np.corrcoef(seen, sizes)[0, 1] > 0.7
     is_wide = (logs - sizes[counts.indices]).std() > 1.6

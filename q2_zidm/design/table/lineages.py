@@ -44,7 +44,9 @@ def is_lineage(feature_id: str) -> bool:
 
 def split(lineage: str) -> tuple[str, list[str]]:
     """The separator, and each step as it is written, without a classifier's confidence."""
-    separator = "," if _SINTAX.fullmatch(lineage) else ";" if ";" in lineage else "|"
+    separator = (
+        "," if _SINTAX.fullmatch(lineage) else "|" if "|" in lineage and ";" not in lineage else ";"
+    )
     parts = lineage.rstrip("; ").split(separator)
     return separator, [_CONFIDENCE.sub("", part.strip()) for part in parts]
 

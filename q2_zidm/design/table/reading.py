@@ -12,6 +12,7 @@ from q2_zidm.design.table.counts import AnyTable, Table, read_table
 from q2_zidm.design.table.floors import with_floor
 from q2_zidm.design.table.ranks import sum_to_rank
 from q2_zidm.design.table.shares import from_shares
+from q2_zidm.design.table.sums import without_sums
 from q2_zidm.design.wording import quoted, suggestion
 from q2_zidm.settings import Settings
 
@@ -27,6 +28,7 @@ def read_inputs(
     columns = Metadata(
         pd.DataFrame(index=table.sample_ids) if metadata is None else metadata, table
     )
+    table = without_sums(table)
     depths = depth_column(columns, settings)
     if settings.proportions:
         table = from_shares(table, depths)

@@ -182,6 +182,7 @@ class ZIDMNullCallsDirFmt(_CheckDirFmt):
     """The numbers of calls on real and on shuffled data."""
 
     null_calls = model.File(checks.NULL_CALLS_TABLE.name, format=ZIDMTableFormat)
+    findings = model.File(checks.FINDINGS_TABLE.name, format=ZIDMTableFormat, optional=True)
 
     def check(self, folder: Path, thorough: bool) -> None:
         checks.read_null_calls(folder)

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 
 import altair as alt
 
+from q2_zidm.design.types import ColumnUse
+
 Chart: TypeAlias = Any  # Altair's chart classes share no type that both its versions 5 and 6 name.
 
 # From the palettes for colour-blind readers of Okabe and Ito, and of Paul Tol.
@@ -41,6 +43,11 @@ THEME: dict[str, Any] = {
 }
 
 
+def level_order(use: ColumnUse) -> list[str]:
+    """A column's levels, the reference first. A level's place here is its `series` in any chart."""
+    return sorted(use.levels, key=lambda level: level != use.reference)
+
+
 def tooltip(**titles: str) -> list[alt.Tooltip]:
     """Tooltip lines from `field="Title"`, or `field="Title|format"` for a number."""
     lines = []
@@ -61,6 +68,11 @@ def feature_tooltip(**titles: str) -> list[alt.Tooltip]:
 def distinct(*fields: str) -> Chart:
     """One row for each combination of the fields."""
     return alt.Chart().transform_aggregate(rows="count()", groupby=list(fields))
+
+
+def of_kind(kind: str) -> Chart:
+    """The rows of one `kind`, where a script gives a chart several."""
+    return alt.Chart().transform_filter(alt.datum.kind == kind)
 
 
 def once() -> Chart:

@@ -35,6 +35,8 @@ class Figure:
     lead      Also drawn into the page as SVG, so that it shows at once and without scripts
     scripted  The page's own script supplies its rows, through `report.draw`
     variants  Other forms of the chart, which the script can ask for by name
+    per_page  Draw this many at a time, with a menu for the rest; the TSV still has all. Unless
+              scripted, it counts values of `row`, and the figure has a search
     """
 
     chart: Chart
@@ -42,6 +44,14 @@ class Figure:
     lead: bool = False
     scripted: bool = False
     variants: Mapping[str, Chart] = field(default_factory=dict)
+    per_page: int = 0
+
+    @property
+    def first_rows(self) -> pd.DataFrame:
+        rows = self.chart.data
+        if self.scripted or not self.per_page:
+            return rows
+        return rows[rows["row"].isin(rows["row"].unique()[: self.per_page])]
 
 
 class Column(NamedTuple):
@@ -58,11 +68,13 @@ class Table:
     """Rows that the reader can search, by any text field, and sort.
 
     `action` is the text of a button in each row, which sends the page a `choose` event.
+    With `saved`, fields and their headings, a button saves all the rows that the table lists.
     """
 
     rows: pd.DataFrame
     columns: Sequence[Column]
     action: str = ""
+    saved: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -74,6 +86,7 @@ class Page:
     downloads  Tables by file name
     data       JSON for the script, as `report.data`
     warnings   Shown at the top, after those of the notes
+    deferred   JSON by name, which the script fetches with `report.load` when it needs it
     """
 
     name: str
@@ -86,9 +99,10 @@ class Page:
     data: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     template: str = "page.html"
+    deferred: Mapping[str, Any] = field(default_factory=dict)
 
     def adding(self, **parts: Mapping[str, Any]) -> Page:
-        """The page with more in its `context`, `figures`, `tables`, `downloads` or `data`."""
+        """The page with more in any of its mappings, such as `context` or `figures`."""
         merged: dict[str, Any] = {name: {**getattr(self, name), **parts[name]} for name in parts}
         return replace(self, **merged)
 
@@ -103,6 +117,9 @@ def write_page(output_dir: str | Path, page: Page) -> None:
     (assets / "vega.js").write_text(vega.bundle(), encoding="utf-8")
     for name, table in page.downloads.items():
         write_tsv(table, folder / name)
+    for name, data in page.deferred.items():
+        script = f"report.loaded({script_json(name)}, {script_json(data)});\n"
+        (assets / f"{name}.js").write_text(script, encoding="ascii")
     if page.notes.account.left_out:
         write_tsv(left_out_table(page.notes.account), folder / "left-out.tsv")
     _frame_page(folder, page.title, _render_body(page))
@@ -129,7 +146,7 @@ def _render_body(page: Page) -> str:
     )
     payload = _payload(page)
     drawn = {
-        name: vega.to_svg(payload["figures"][name]["spec"], figure.chart.data)
+        name: vega.to_svg(payload["figures"][name]["spec"], figure.first_rows)
         for name, figure in page.figures.items()
         if figure.lead
     }
@@ -153,6 +170,7 @@ def _payload(page: Page) -> dict[str, Any]:
             "rows": None if figure.scripted else pack(figure.chart.data),
             "columns": dict(figure.columns),
             "lead": figure.lead,
+            "perPage": figure.per_page,
         }
         for name, figure in page.figures.items()
     }
@@ -161,6 +179,7 @@ def _payload(page: Page) -> dict[str, Any]:
             "rows": pack(table.rows),
             "columns": [column._asdict() for column in table.columns],
             "action": table.action,
+            "saved": dict(table.saved),
         }
         for name, table in page.tables.items()
     }

@@ -46,7 +46,8 @@ class Gammas(NamedTuple):
 
 def new_gammas(features: int) -> Gammas:
     width = padded(features)
-    return Gammas(*np.zeros((4, width)), np.zeros((_CENTRE + 1, width), np.float32))
+    shape, chance, log_value, uniforms = np.zeros((4, width))
+    return Gammas(shape, chance, log_value, uniforms, np.zeros((_CENTRE + 1, width), np.float32))
 
 
 @routine

@@ -7,6 +7,7 @@ import shutil
 import pandas as pd
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 FLAGS = (
@@ -49,6 +50,16 @@ class Browser:
         self.driver.get((folder / "index.html").as_uri())
         self.settle()
 
+    def width_on_a_phone(self, folder):
+        """How wide the page is, on a screen of 390 px."""
+        screen = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        try:
+            self.open(folder)
+            return self.driver.execute_script("return document.documentElement.scrollWidth")
+        finally:
+            self.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
     def settle(self):
         self.driver.execute_async_script("report.idle().then(arguments[0])")
 
@@ -76,6 +87,11 @@ class Browser:
         Select(self.find(menu)).select_by_visible_text(text)
         self.settle()
 
+    def type(self, field, text):
+        """Replace what a search holds."""
+        self.find(field).send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.BACKSPACE, text)
+        self.settle()
+
     def click(self, element):
         self.hover(element)
         webdriver.ActionChains(self.driver, duration=0).click().perform()
@@ -91,8 +107,12 @@ class Browser:
         self.driver.execute_script(script, self.find(slider), value)
         self.settle()
 
-    def hover(self, element):
+    def centre(self, element):
         self.driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
+        return element
+
+    def hover(self, element):
+        self.centre(element)
         webdriver.ActionChains(self.driver, duration=0).move_to_element(element).perform()
         return self.wait(lambda: self.texts("#vg-tooltip-element.visible td.value"))
 
@@ -100,7 +120,7 @@ class Browser:
         """Click, and give the bytes of the file that arrives."""
         path = self.downloads / name
         path.unlink(missing_ok=True)
-        self.find(selector).click()
+        self.centre(self.find(selector)).click()
         self.wait(lambda: path.exists() and path.stat().st_size)
         return path.read_bytes()
 

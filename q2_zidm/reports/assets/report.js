@@ -6,9 +6,11 @@ const report = (() => {
   const PNG_SCALE = 3;
   const LARGEST_CANVAS_SIDE = 16000;
   const BYTE_ORDER_MARK = "\uFEFF"; // Without it, spreadsheets do not read a file as UTF-8.
+  const MOST_PAGES_AT_ONCE = 10;
   const payload = JSON.parse(document.getElementById("payload").textContent);
   const shown = new Map();
   const waiting = new Map();
+  const loads = new Map();
   let work = Promise.resolve();
 
   function unpack(columns) {
@@ -23,7 +25,7 @@ const report = (() => {
 
   // Draws a figure from these rows, after those asked for earlier. Of several requests for one
   // figure that are still waiting, as when a slider is dragged, only the last is drawn.
-  // `saved` are the rows for its TSV.
+  // `saved` are the rows for its TSV, or a function that gives them.
   function draw(name, rows, { status = "", variant, saved = rows } = {}) {
     waiting.set(name, { rows, status, variant, saved });
     work = work
@@ -42,6 +44,7 @@ const report = (() => {
     const figure = document.getElementById(name);
     const chart = figure.querySelector(".chart");
     for (const button of figure.querySelectorAll("[data-save]")) button.disabled = true;
+    figure.classList.toggle("empty", !rows.length);
     if (!rows.length) {
       chart.replaceChildren();
       figure.querySelector(".status").textContent = status;
@@ -77,6 +80,13 @@ const report = (() => {
     return text.includes('"') ? `"${text.replaceAll('"', '""')}"` : text;
   }
 
+  // `columns` are the fields to save, with their headings.
+  function tsv(rows, columns) {
+    const lines = rows.map((row) => Object.keys(columns).map((field) => row[field]));
+    const text = [Object.values(columns), ...lines].map((line) => `${line.map(cell).join("\t")}\n`);
+    return new Blob([BYTE_ORDER_MARK, text.join("")], { type: "text/tab-separated-values" });
+  }
+
   const savers = {
     svg: async ({ result }) => new Blob([await result.view.toSVG()], { type: "image/svg+xml" }),
     png: async ({ result }, name) => {
@@ -85,20 +95,45 @@ const report = (() => {
       const canvas = await result.view.toCanvas(scale);
       return new Promise((done) => canvas.toBlob(done));
     },
-    tsv: async ({ rows }, name) => {
-      const { columns } = payload.figures[name];
-      const lines = rows.map((row) => Object.keys(columns).map((field) => row[field]));
-      const text = [Object.values(columns), ...lines].map((line) => `${line.map(cell).join("\t")}\n`);
-      return new Blob([BYTE_ORDER_MARK, ...text], { type: "text/tab-separated-values" });
-    },
+    tsv: async ({ rows }, name) => tsv(Array.isArray(rows) ? rows : rows(), payload.figures[name].columns),
   };
 
-  async function save(name, kind) {
+  function save(file, blob) {
     const link = document.createElement("a");
-    link.href = URL.createObjectURL(await savers[kind](shown.get(name), name));
-    link.download = `${name}.${kind}`;
+    link.href = URL.createObjectURL(blob);
+    link.download = file;
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+  }
+
+  // Data that the page holds in a script of its own, since a page opened from disk can fetch nothing else.
+  function load(name) {
+    if (!loads.has(name)) {
+      const entry = {};
+      entry.data = new Promise((resolve, reject) => {
+        const script = Object.assign(document.createElement("script"), { src: `assets/${name}.js` });
+        script.onerror = () => reject(new Error(`The file assets/${name}.js is missing.`));
+        entry.resolve = resolve;
+        document.head.append(script);
+      });
+      loads.set(name, entry);
+      work = Promise.allSettled([work, entry.data]);
+    }
+    return loads.get(name).data;
+  }
+
+  const loaded = (name, data) => loads.get(name).resolve(data);
+  const distinct = (rows, field) => [...new Set(rows.map((row) => row[field]))];
+
+  // The rows whose texts hold every word of the query. `fields` are those to look in; by default, all.
+  function search(rows, query, fields) {
+    const words = query.toLowerCase().split(/\s+/).filter(Boolean);
+    if (!words.length) return rows;
+    return rows.filter((row) => {
+      const values = fields ? fields.map((field) => row[field]) : Object.values(row);
+      const text = values.filter((value) => typeof value === "string").join("\n").toLowerCase();
+      return words.every((word) => text.includes(word));
+    });
   }
 
   const thousands = (number) => number.toLocaleString("en");
@@ -125,11 +160,36 @@ const report = (() => {
     return menu.selectedIndex === pages ? items : items.slice(menu.selectedIndex * size, (menu.selectedIndex + 1) * size);
   }
 
+  // Draws a figure a page at a time, counting the values of `field`. Its TSV has every page.
+  // `form` may give the rows to draw for a page's rows, and their `variant`.
+  function browse(name, rows, field, { status = "", saved = rows, form = () => ({}) } = {}) {
+    const [menu, size] = [document.getElementById(`${name}-page`), payload.figures[name].perPage];
+    const all = distinct(rows, field);
+    menu.selectedIndex = 0;
+    menu.onchange = () => {
+      const onPage = new Set(page(menu, all, size, MOST_PAGES_AT_ONCE * size));
+      const some = rows.filter((row) => onPage.has(row[field]));
+      const { drawn = some, variant } = form(some);
+      draw(name, drawn, { status, variant, saved });
+    };
+    menu.onchange();
+  }
+
+  function browseAndSearch(name, rows) {
+    const input = document.getElementById(`${name}-search`);
+    input.oninput = () => {
+      const places = new Set(distinct(search(rows, input.value), "row"));
+      browse(name, rows.filter((row) => places.has(row.row)), "row", { status: places.size ? "" : "Nothing matches." });
+    };
+    input.oninput();
+  }
+
   for (const figure of document.querySelectorAll("[data-figure]")) {
-    const { rows } = payload.figures[figure.id];
-    if (rows) draw(figure.id, unpack(rows));
+    const { rows, perPage } = payload.figures[figure.id];
+    if (rows) (perPage ? browseAndSearch : draw)(figure.id, unpack(rows));
     for (const button of figure.querySelectorAll("[data-save]")) {
-      button.addEventListener("click", () => save(figure.id, button.dataset.save));
+      const [name, kind] = [figure.id, button.dataset.save];
+      button.addEventListener("click", async () => save(`${name}.${kind}`, await savers[kind](shown.get(name), name)));
     }
   }
 
@@ -138,6 +198,12 @@ const report = (() => {
     tables[name] = { ...table, rows: unpack(table.rows) };
   }
 
-  const drawing = { draw, seriesColour, pointSize, scatter, idle: () => work };
-  return { data: payload.data, tables, unpack, page, choose, thousands, ...drawing };
+  // Resolves once nothing is left to load or to draw.
+  async function idle() {
+    for (let last; last !== work; ) await (last = work);
+  }
+
+  const drawing = { draw, browse, seriesColour, pointSize, scatter, idle };
+  const reading = { unpack, load, loaded, distinct, search };
+  return { data: payload.data, tables, page, choose, thousands, tsv, save, ...drawing, ...reading };
 })();

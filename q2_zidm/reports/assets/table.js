@@ -1,10 +1,12 @@
 // Tables that can be searched and sorted. Every value is set as text, never as markup.
+// A page's script gives one other rows with `report.tables[name].list(rows)`.
 "use strict";
 
 (() => {
   const PAGE_ROWS = 15;
+  const SHORT_TEXT = 20;
   const collator = new Intl.Collator("en", { numeric: true });
-  const blank = (value) => value === null || value === "";
+  const blank = (value) => (value ?? "") === "";
   const written = (options) => new Intl.NumberFormat("en", options).format;
   const plain = written({ maximumSignificantDigits: 3 });
   const decimal = written({ minimumFractionDigits: 3, maximumFractionDigits: 3 });
@@ -24,12 +26,6 @@
     };
   }
 
-  function matches(row, words) {
-    const texts = Object.values(row).filter((value) => typeof value === "string");
-    const text = texts.join("\n").toLowerCase();
-    return words.every((word) => text.includes(word));
-  }
-
   function rowElement(row, columns, action) {
     const line = document.createElement("tr");
     for (const { field, format, hover } of columns) {
@@ -37,31 +33,40 @@
       const value = row[field];
       cell.textContent = format && !blank(value) ? formats[format](value) : value;
       if (format) cell.className = "number";
+      else if (cell.textContent.length <= SHORT_TEXT) cell.className = "short";
       if (hover) cell.title = row[hover];
     }
     if (action) {
       const button = line.insertCell().appendChild(document.createElement("button"));
+      button.parentNode.className = "action";
       button.textContent = action;
       button.addEventListener("click", () => report.choose(line, row));
     }
     return line;
   }
 
-  function build(element, { rows, columns, action }) {
+  function build(element, table) {
+    const { columns, action, saved } = table;
     const search = element.querySelector("input");
     const [previous, next] = element.querySelectorAll("[data-step]");
     const headings = element.querySelector("thead").insertRow();
-    let sorted = rows;
+    let { rows } = table;
+    let order = () => 0;
+    let found;
+
+    function list() {
+      found = [...report.search(rows, search?.value ?? "")].sort(order);
+      show(0);
+    }
 
     function show(start) {
-      const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-      const found = words.length ? sorted.filter((row) => matches(row, words)) : sorted;
       const end = Math.min(start + PAGE_ROWS, found.length);
       const lines = found.slice(start, end).map((row) => rowElement(row, columns, action));
       element.querySelector("tbody").replaceChildren(...lines);
       const [from, to, all] = [start + 1, end, found.length].map(report.thousands);
       element.querySelector("[role=status]").textContent =
         found.length ? `Rows ${from}–${to} of ${all}` : "No row matches.";
+      previous.hidden = next.hidden = found.length <= PAGE_ROWS;
       previous.disabled = start === 0;
       next.disabled = end === found.length;
       previous.onclick = () => show(start - PAGE_ROWS);
@@ -78,13 +83,18 @@
         const descend = cell.getAttribute("aria-sort") === "ascending";
         for (const other of headings.cells) other.removeAttribute("aria-sort");
         cell.setAttribute("aria-sort", descend ? "descending" : "ascending");
-        sorted = [...rows].sort(compareBy(field, descend ? -1 : 1));
-        show(0);
+        order = compareBy(field, descend ? -1 : 1);
+        list();
       });
     }
     if (action) headings.appendChild(document.createElement("th"));
-    search.addEventListener("input", () => show(0));
-    show(0);
+    search?.addEventListener("input", list);
+    element.querySelector("[data-save]")?.addEventListener("click", () => report.save(`${element.id}.tsv`, report.tsv(found, saved)));
+    table.list = (others) => {
+      rows = others;
+      list();
+    };
+    list();
   }
 
   for (const element of document.querySelectorAll("[data-table]")) build(element, report.tables[element.id]);

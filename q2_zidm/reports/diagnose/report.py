@@ -67,7 +67,6 @@ def write_diagnosis(
         "check_points": MOST_CHECK_POINTS,
         "groups": groups,
         "few_groups": FEW_GROUPS,
-        "group_features": min(GROUP_FEATURES, len(features)),
         "group_rows": len(shares),
         "group_rows_listed": min(len(shares), MOST_GROUP_ROWS),
     }
@@ -78,8 +77,8 @@ def write_diagnosis(
     }
     tables = {"parameters": _parameter_table(parameters)}
     downloads = {
-        "convergence.tsv": diagnostics.parameters,
-        "predictive.tsv": diagnostics.predictive,
+        "convergence.tsv": diagnostics.parameters.join(features, on="feature-id"),
+        "predictive.tsv": checks[[*diagnostics.predictive, "label", "lineage"]],
     }
     if groups:
         tables["group-shares"] = _group_table(shares)
@@ -145,9 +144,9 @@ def _mixing_figures(
         figures["mixing"] = Figure(chart, {name: name for name in bins})
     if len(points := mixing.agreement_rows(posterior, features)):
         chart = charts.chain_agreement(points, list(points["level"].unique()))
-        saved = {"title": "chains", "id": "feature-id", "level": "level", "term": "term"}
+        saved = {"title": "chains", "id": "feature-id", "label": "label", "level": "level"}
         figures["agreement"] = Figure(
-            chart, {**saved, "first": "first", "second": "second", "alike": "pairs"}
+            chart, {**saved, "term": "term", "first": "first", "second": "second", "alike": "pairs"}
         )
     return figures
 
@@ -182,8 +181,8 @@ def _check_figure(checks: pd.DataFrame) -> Figure:
     for _, rows in checks.sort_values("observed", kind="stable").groupby("statistic"):
         places = np.linspace(0, len(rows) - 1, min(len(rows), MOST_CHECK_POINTS))
         parts.append(rows.iloc[places.round().astype(int)])
-    saved = ["statistic", "id", "observed", "mean", "lower", "upper"]
-    drawn = pd.concat(parts)[[*saved, "label", "lineage", "fit"]]
+    saved = ["statistic", "id", "label", "observed", "mean", "lower", "upper"]
+    drawn = pd.concat(parts)[[*saved, "lineage", "fit"]]
     return Figure(charts.predictive_plot(drawn), {name: name for name in saved})
 
 
@@ -197,14 +196,16 @@ def _group_figures(
         wide = rows.set_index(["id", "label", "lineage", "level"])[["mean", "lower", "upper"]]
         wide = wide.unstack("level")
         wide.columns = [f"{level}_{part}" for part, level in wide.columns]
-        top = wide.nlargest(GROUP_FEATURES, f"{levels[0]}_mean").reset_index()
+        top = wide.nlargest(
+            MOST_GROUP_ROWS // len(design.groupings), f"{levels[0]}_mean"
+        ).reset_index()
         chart = charts.group_share_plot(top.rename_axis("row").reset_index(), levels)
         saved = {
             "id": "feature-id",
             "label": "label",
             **{name: name.replace("_", "-") for name in wide},
         }
-        figures[f"groups-{number}"] = Figure(chart, saved)
+        figures[f"groups-{number}"] = Figure(chart, saved, per_page=GROUP_FEATURES)
         medians = {level: float(wide[f"{level}_mean"].median()) for level in levels}
         summaries.append(
             GroupSummary(str(grouping), grouping in slopes, f"groups-{number}", medians)

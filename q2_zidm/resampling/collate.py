@@ -43,6 +43,7 @@ def collate_stability(fits: Iterable[Replicate]) -> Stability:
     table["frequency"] = times / len(others)
     table["times-selected"] = times
     table["times-tested"] = _times_tested(table, others)
+    table["certainty"] = real.table["certainty"]
     by_level = [_phi_row(x, chosen[:, (table["level"] == x).to_numpy()]) for x in _levels(table)]
     return Stability(
         table,
@@ -97,7 +98,31 @@ def collate_null_calls(fits: Iterable[Replicate]) -> NullCalls:
         }
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables, ignore_index=True)
-    return NullCalls(table, _replicate_table(ordered), real.outcome.method, _notes(ordered))
+    findings = _against_shuffles(real, others)
+    return NullCalls(
+        table, _replicate_table(ordered), real.outcome.method, _notes(ordered), findings
+    )
+
+
+def _against_shuffles(real: Replicate, shuffles: Sequence[Replicate]) -> pd.DataFrame:
+    """Like a q-value, a finding's implied FDR is the least of any list of findings that has it."""
+    evidence = real.notes.evidence
+    found = real.table.loc[real.table["selected"], [*PAIR, "mppi", "q-value", "certainty"]]
+    found = found.sort_values(evidence, kind="stable")
+    null = pd.concat([fit.table for fit in shuffles if len(fit.table)] or [real.table[:0]])
+    means, rates = (pd.Series(np.nan, found.index) for _ in range(2))
+    for level, scores in found.groupby("level")[evidence]:
+        as_sure = _at_least(null.loc[null["level"] == level, evidence], scores) / len(shuffles)
+        means[scores.index] = as_sure
+        rates[scores.index] = np.minimum.accumulate(as_sure / _at_least(scores, scores)).clip(max=1)
+    times = Counter(null.loc[null["selected"], PAIR].itertuples(index=False))
+    found["null-mean"], found["implied-fdr"] = means, rates
+    found["times-selected"] = np.array([times[x] for x in found[PAIR].itertuples(False)], np.int64)
+    return found.sort_index().reset_index(drop=True)
+
+
+def _at_least(values: pd.Series, thresholds: pd.Series) -> np.ndarray:
+    return len(values) - np.searchsorted(np.sort(values), thresholds)
 
 
 def permutation_p_value(real: np.ndarray | int, null: np.ndarray) -> np.ndarray:
@@ -119,6 +144,7 @@ def collate_sensitivity(fits: Iterable[Replicate]) -> Sensitivity:
                     **{"prior": name, "prior-inclusion": inclusion, "prior-variance": variance}
                 ),
                 fit.table[_VERDICT].assign(**{"holds-throughout": holds}),
+                fit.table["certainty"],
             ],
             axis=1,
         )

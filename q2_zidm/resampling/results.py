@@ -79,7 +79,8 @@ class Stability:
     """What `bootstrap_stability` gives.
 
     table       A row for each feature, level and term: the real fit's `mppi`, `q-value` and
-                `selected`, then `frequency`, `times-selected` and `times-tested`
+                `selected`, then `frequency`, `times-selected`, `times-tested` and the real fit's
+                `certainty`
     phi         A row a level: `pairs`, `mean-selected`, `phi`, `variance`, `lower`, `upper`
     replicates  A row a fit, the real one first
     losses      `kind`, `name`, and the number of `replicates` that lost it
@@ -102,12 +103,16 @@ class NullCalls:
                 `null-lower` and `null-upper` of the shuffles' calls, `implied-fdr`, `model-fdr`
                 and `p-value`
     replicates  A row a fit, the real one first
+    findings    A row for each pair and level that the real fit selected: its `mppi`, `q-value` and
+                `certainty`; the `null-mean` of the shuffles' pairs that are as sure; its
+                `implied-fdr`; and `times-selected`, by the shuffles. None in older results
     """
 
     table: pd.DataFrame
     replicates: pd.DataFrame
     method: str
     notes: Notes
+    findings: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -115,7 +120,7 @@ class Sensitivity:
     """What `prior_sensitivity` gives.
 
     table       A row for each feature, level, term and `prior`: `prior-inclusion`,
-                `prior-variance`, `mppi`, `q-value`, `selected` and `holds-throughout`
+                `prior-variance`, `mppi`, `q-value`, `selected`, `holds-throughout` and `certainty`
     replicates  A row a fit, in the order of the priors; the first has those that were given
     """
 

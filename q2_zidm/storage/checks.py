@@ -55,9 +55,11 @@ STABILITY_TABLE = Table(
         "frequency": PROBABILITY,
         "times-selected": Count(),
         "times-tested": Count(),
+        "certainty": OPTIONAL_PROBABILITY,
     },
     keys=MPPI_TABLE.keys,
     intervals=(("times-selected", "times-tested"),),
+    later=1,
 )
 PHI_TABLE = Table(
     "phi.tsv",
@@ -113,9 +115,11 @@ SENSITIVITY_TABLE = Table(
         "prior-variance": Number(0, optional=True),
         **_VERDICT,
         "holds-throughout": Flag(),
+        "certainty": OPTIONAL_PROBABILITY,
     },
     keys=(*MPPI_TABLE.keys, ("prior",)),
     intervals=(("holds-throughout", "selected"),),
+    later=1,
 )
 
 
@@ -164,6 +168,8 @@ def read_stability(folder: Path) -> Stability:
 def write_null_calls(folder: Path, result: NullCalls) -> None:
     tables = NULL_CALLS_TABLE.write(folder, result.table)
     tables |= REPLICATES_TABLE.write(folder, result.replicates)
+    if result.findings is not None:
+        tables |= FINDINGS_TABLE.write(folder, result.findings)
     write_manifest(folder, Manifest("null-calls", result.notes, {"method": result.method}, tables))
 
 
@@ -173,7 +179,9 @@ def read_null_calls(folder: Path) -> NullCalls:
     _check_rising(NULL_CALLS_TABLE, "threshold", table.groupby("level")["threshold"].diff())
     replicates = _read_replicates(folder, manifest)
     method = manifest.detail("method", str)
-    return NullCalls(table.reset_index(drop=True), replicates, method, manifest.notes)
+    named = FINDINGS_TABLE.name in manifest.tables
+    findings = FINDINGS_TABLE.read(folder, manifest) if named else None
+    return NullCalls(table.reset_index(drop=True), replicates, method, manifest.notes, findings)
 
 
 def write_sensitivity(folder: Path, result: Sensitivity) -> None:

@@ -57,7 +57,7 @@ def test_unconverged_fits_lead_and_text_stays_text(awkward, name):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_every_chart_is_drawn(awkward, browser, name):  # noqa: F811
-    browser.open(awkward / name)
+    assert browser.width_on_a_phone(awkward / name) == 390
     figures = Written(awkward / name).payload["figures"]
     assert all(browser.find(f"#{figure} [data-save=svg]").is_enabled() for figure in figures)
 
@@ -65,16 +65,70 @@ def test_every_chart_is_drawn(awkward, browser, name):  # noqa: F811
 def test_the_bars_are_the_frequencies(awkward, browser):  # noqa: F811
     browser.open(awkward / "stability")
     bars = [x for x in browser.marks("#frequencies .mark-rect path") if x["level"] == "abundance"]
-    assert [(x["id"], x["status"]) for x in bars] == [(MARKUP, "Selected"), ("=odd()", "Selected")]
-    assert [x["frequency"] for x in bars] == pytest.approx([1, 1 / 3], abs=1e-4)
+    assert [(x["id"], x["status"]) for x in bars] == [("=odd()", "Selected"), (MARKUP, "Selected")]
+    assert [x["frequency"] for x in bars] == pytest.approx([1 / 3, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("figure", ["frequencies", "priors"])
+def test_a_chart_starts_with_the_least_stable_and_holds_every_finding(tmp_path, browser, figure):  # noqa: F811
+    features, weak = [f"f{k}" for k in range(70)], [1] * 69 + [0]
+    if figure == "frequencies":
+        fits = bootstraps([1] * 70, weak, weak, features=features)
+        write_stability(tmp_path, collate_stability(fits))
+    else:
+        write_sensitivity(tmp_path, collate_sensitivity(priors([1] * 70, weak, features=features)))
+    names = [x for x in Written(tmp_path).drawn if " × " in x]
+    assert names == [f"f{k} × x" for k in (69, *range(29))]
+    browser.open(tmp_path)
+    assert [x for x in browser.texts(f"#{figure} svg text") if " × " in x] == names
+    assert set(browser.saved(figure)["feature-id"]) == set(features)
+    browser.choose(f"#{figure}-page", "61–70 of 70")
+    assert {x["id"] for x in browser.marks(f"#{figure} .mark-rect path")} == set(features[59:69])
+    browser.type(f"#{figure}-search", "F42")
+    assert {x["id"] for x in browser.marks(f"#{figure} .mark-rect path")} == {"f42"}
+
+
+def test_findings_that_nearly_all_recur_are_stable_whatever_phi_is(tmp_path):
+    fits = bootstraps(*["11111"] * 20, "11110")
+    text = page(tmp_path, write_stability, collate_stability(fits)).text
+    assert "Abundance: stable. 5 of 5 findings recurred" in text
+    assert "-0.01 (" in text and "poor" not in text
+
+
+def test_a_finding_that_changes_level_with_the_prior_does_not_hold_at_its_level(tmp_path):
+    fits = priors([1, 1, 0], [1, 1, 0])
+    moved = fits[1].table
+    moved.loc[moved["feature-id"] == "b", "selected"] = [False, True, True]
+    text = page(tmp_path, write_sensitivity, collate_sensitivity(fits)).text
+    assert "2 of 2 associations hold under the other prior, at one level or another." in text
+    assert "Abundance: 1 of 2 findings stays at that level" in text
+
+
+def test_the_shuffles_report_names_each_finding(tmp_path):
+    result = collate_null_calls(shuffles([0.9, 0.6, 0], [0, 0.7, 0], [0.55, 0, 0.2]))
+    written = page(tmp_path, write_null_calls, result, pd.Series({"a": "k__Bacteria; g__Dorea"}))
+    found = written.tsv("findings.tsv").query("level == 'abundance'")
+    columns = ["label", "null-mean", "implied-fdr", "times-selected"]
+    assert found[columns].to_numpy().tolist() == [["b", 0.5, 0.25, 1], ["Dorea", 0, 0, 1]]
+    older = page(tmp_path / "older", write_null_calls, replace(result, findings=None))
+    assert "saved without its findings' names" in older.text
+
+
+def test_a_check_shows_the_evidence_that_selected(tmp_path):
+    fits = bootstraps("110", "110", "100", features="abc")
+    fits[0] = replace(fits[0], notes=replace(fits[0].notes, evidence="certainty"))
+    result = collate_stability(fits)
+    assert "diamond is its certainty" in page(tmp_path, write_stability, result).text
+    older = replace(result, table=result.table.assign(certainty=float("nan")))
+    assert "diamond is its MPPI" in page(tmp_path, write_stability, older).text
 
 
 def test_stability_counts_the_firm_and_the_fragile(tmp_path):
     result = collate_stability(bootstraps("10001", "11000", "10100", "11000", "11100"))
     written = page(tmp_path, write_stability, result, pd.Series({"a": "k__Bacteria; g__Dorea"}))
     for words in (
-        "1 of 2 associations was selected again in at least 80% of the 4 resamples.",
-        "1 recurred in under 50%",
+        "Abundance: mixed. 1 of 2 findings recurred in at least 80% of the 4 resamples",
+        "and 1 in under 50%. The mean is 50%.",
         "2 pairs not selected on the real data",
         "0.53 (0.35 to 0.71)",
         "All 5 fits converged.",
@@ -118,9 +172,9 @@ def test_the_verdict_on_shuffles(tmp_path, mppi, headline, alarm):
 def test_sensitivity_counts_what_holds(tmp_path):
     result = collate_sensitivity(priors([1, 1, 0], [1, 1, 1], [0.6, 0.4, 0]))
     text = page(tmp_path, write_sensitivity, result).text
-    assert "1 of 2 associations holds under all 2 other priors." in text
+    assert "1 of 2 associations holds under all 2 other priors" in text
     assert "1 other pair is selected only under another prior." in text
-    assert "inclusion 0.52 of 2 1 inclusion 0.251 of 2 0" in text
+    assert "as given 2 – 0 – 2 – inclusion 0.5 2 1 0 0 2 1 inclusion 0.25 1 0 0 0 1 0" in text
 
 
 def test_the_comparison_repeats_each_runs_warnings_about_its_input(tmp_path):

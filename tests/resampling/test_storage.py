@@ -27,8 +27,8 @@ def test_a_result_is_stored_whole(kind, result, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "file", "old", "new", "message"),
     [
-        ("stability", "stability.tsv", "\t2\t3\n", "\t2\t1\n", "above times-tested"),
-        ("stability", "stability.tsv", "\t2\t3\n", "\t1\t3\n", r"\(frequency\): it is not"),
+        ("stability", "stability.tsv", "\t2\t3\t", "\t2\t1\t", "above times-tested"),
+        ("stability", "stability.tsv", "\t2\t3\t", "\t1\t3\t", r"\(frequency\): it is not"),
         ("stability", "losses.tsv", "\t3\n", "\t2.5\n", "'2.5' is not a whole number"),
         ("stability", "replicates.tsv", "\n0\t", "\n5\t", "expected replicate 0"),
         ("stability", "replicates.tsv", "\n2\t", "\n1\t", "line 4.*out of order"),

@@ -9,7 +9,7 @@ from q2_zidm.reports.taxa import describe_features
 from q2_zidm.reports.wording import shorten
 from q2_zidm.results import Notes
 
-DRAWN_PAIRS = 40
+PAGE_PAIRS = 30
 NEAREST_PAIRS = 10
 MOST_ROWS = 20_000
 TITLES = {"abundance": "Abundance", "presence": "Presence", "either": "Either level"}
@@ -19,6 +19,7 @@ PAIR_COLUMNS = (
     Column("level", "Level"),
 )
 PAIR_FIELDS = {"id": "feature-id", "label": "label", "level": "level", "term": "term"}
+SCORE_FIELDS = {"mppi": "mppi", "certainty": "certainty"}
 
 _TERM_WIDTH = 28
 
@@ -50,12 +51,23 @@ def ranked(rows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(row=rows["pair"].map(places)).sort_values("row", kind="stable")
 
 
-def drawn_rows(rows: pd.DataFrame, found: int, others: int) -> pd.DataFrame:
-    """The real findings and a few other pairs from ranked rows, each with its `name` in a chart."""
-    notable = found + min(others, NEAREST_PAIRS)
-    drawn = rows[rows["row"] < (min(notable, DRAWN_PAIRS) or NEAREST_PAIRS)]
+def drawn_rows(rows: pd.DataFrame, notable: int) -> pd.DataFrame:
+    """The first `notable` pairs of ranked rows, or else the nearest, with a `name` for charts."""
+    last = rows["row"].iloc[MOST_ROWS] if len(rows) > MOST_ROWS else len(rows)
+    drawn = rows[rows["row"] < min(notable or NEAREST_PAIRS, last)]
     terms = drawn["term"].map(lambda term: shorten(term, _TERM_WIDTH))
     return drawn.assign(name=drawn["label"] + " × " + terms)
+
+
+def with_score(table: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, str]:
+    """The table with the `score` that its fit selects by, if it has that, and the score's name."""
+    certain = notes.evidence == "certainty" and table["certainty"].notna().any()
+    name = "certainty" if certain else "MPPI"
+    return table.assign(score=table[name.lower()]), name
+
+
+def capital(name: str) -> str:
+    return name[0].upper() + name[1:]
 
 
 def yes_or_no(flags: pd.Series) -> pd.Series:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from q2_zidm.reports.checks import common
 from q2_zidm.reports.checks.sizes import size_figure
 from q2_zidm.reports.null_calls.charts import calls_plot, fdr_plot
 from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.resampling.collate import permutation_p_value
 from q2_zidm.resampling.results import NullCalls
 
@@ -26,7 +30,9 @@ _COLUMNS = (
 )
 
 
-def write_null_calls(output_dir: str | Path, result: NullCalls) -> None:
+def write_null_calls(
+    output_dir: str | Path, result: NullCalls, taxonomy: pd.Series | None = None
+) -> None:
     table = result.table[result.table["level"].isin(common.shown_levels(result.table))]
     rows = common.underscored(table)
     saved = dict(zip(rows.columns, table.columns, strict=True))
@@ -66,4 +72,32 @@ def write_null_calls(output_dir: str | Path, result: NullCalls) -> None:
         tables={"thresholds": Table(listed, _COLUMNS)},
         downloads={"null-calls.tsv": table},
     )
+    page = _with_findings(page, result, taxonomy)
     write_page(output_dir, common.with_fits(page, result.replicates))
+
+
+def _with_findings(page: Page, result: NullCalls, taxonomy: pd.Series | None) -> Page:
+    """Add the real findings by name, those that the shuffles most often match first."""
+    if result.findings is None or result.findings.empty:
+        return page
+    table, score = common.with_score(result.findings, result.notes)
+    table = table[table["level"].isin(common.shown_levels(result.table))]
+    feature_ids = list(table["feature-id"].unique())
+    names = describe_features(feature_ids, taxonomy)
+    table = table.join(names, on="feature-id").sort_values(
+        ["implied-fdr", "score"], ascending=[False, True], kind="stable"
+    )
+    columns = [
+        *common.PAIR_COLUMNS,
+        Column("score", common.capital(score), "decimal"),
+        Column("q-value", "q-value", "chance"),
+        Column("null-mean", "Pairs as sure in a shuffle", "decimal"),
+        Column("implied-fdr", "Implied FDR", "percent"),
+        Column("times-selected", "Shuffles that select it", "whole"),
+    ]
+    page = replace(page, warnings=taxonomy_warnings(feature_ids, taxonomy))
+    return page.adding(
+        context={"score": score, "rows": len(table), "listed": min(len(table), common.MOST_ROWS)},
+        tables={"findings": Table(table.head(common.MOST_ROWS), columns)},
+        downloads={"findings.tsv": table.drop(columns="score")},
+    )

@@ -1,4 +1,4 @@
-"""The map of MPPIs under each prior."""
+"""The map of the evidence under each prior."""
 
 from __future__ import annotations
 
@@ -27,10 +27,10 @@ from q2_zidm.reports.marks import (
 )
 
 
-def prior_map(rows: pd.DataFrame, headings: Sequence[str]) -> Chart:
-    """Each pair's MPPI under each prior. `headings` are the fields that head a `column`."""
+def prior_map(rows: pd.DataFrame, headings: Sequence[str], score: str) -> Chart:
+    """Each pair's `score` under each prior. `headings` are the fields that head a `column`."""
     x = alt.X("column:O", axis=None)
-    hover = feature_tooltip(term="Term", prior="Prior", mppi="MPPI|.3f", status="Result")
+    hover = feature_tooltip(term="Term", prior="Prior", score=f"{score}|.3f", status="Result")
 
     def draw(level: Chart, first: bool) -> list[Chart]:
         base = level.encode(x=x, y=on_row("row"), tooltip=hover)
@@ -42,7 +42,7 @@ def prior_map(rows: pd.DataFrame, headings: Sequence[str]) -> Chart:
             )
         )
         numbers = base.mark_text(fontSize=11).encode(
-            text=alt.Text("mppi:Q", format=".2f"),
+            text=alt.Text("score:Q", format=".2f"),
             color=alt.condition(alt.datum.status == SELECTED, alt.value("white"), alt.value(INK)),
         )
         layers = [*pair_rows(first), cells, numbers]

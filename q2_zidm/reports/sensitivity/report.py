@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,40 +17,47 @@ from q2_zidm.resampling.results import AS_GIVEN, Sensitivity
 _SAVED = {
     **common.PAIR_FIELDS,
     "prior": "prior",
-    "mppi": "mppi",
+    **common.SCORE_FIELDS,
     "selected": "selected",
     "holds_throughout": "holds-throughout",
 }
-_COLUMNS = (
-    *common.PAIR_COLUMNS,
-    Column("mppi", "MPPI as given", "decimal"),
-    Column("lowest", "Lowest MPPI", "decimal"),
-    Column("highest", "Highest MPPI", "decimal"),
-    Column("times", "Fits that select it", "whole"),
-    Column("holds", "Holds throughout"),
-)
+
+
+class Level(NamedTuple):
+    """How many of a level's findings each prior `kept` there, and how many pairs it `added`."""
+
+    name: str
+    holding: int
+    kept: list[int]
+    added: list[int]
 
 
 def write_sensitivity(
     output_dir: str | Path, result: Sensitivity, taxonomy: pd.Series | None = None
 ) -> None:
-    rows = common.named_pairs(result.table, taxonomy)
+    table, score = common.with_score(result.table, result.notes)
+    rows = common.named_pairs(table, taxonomy)
+    priors = list(result.table["prior"].unique())
+    given = rows["selected"] & (rows["prior"] == AS_GIVEN)
+    rows["found"] = given.groupby([rows["pair"], rows["level"]]).transform("any")
+    rows["times"] = rows.groupby(["pair", "level"])["selected"].transform("sum")
     pairs = _pairs(rows)
     rows = common.ranked(rows, pairs)
-    priors = list(result.table["prior"].unique())
-    found, elsewhere = (
-        int(pairs["found"].sum()),
-        int((~pairs["found"] & (pairs["times"] > 0)).sum()),
-    )
-    drawn = _cells(common.drawn_rows(rows, found, elsewhere), priors)
+    found = int(pairs["found"].sum())
+    elsewhere = int((~pairs["found"] & (pairs["fits"] > 0)).sum())
+    drawn = _cells(common.drawn_rows(rows, found + elsewhere), priors)
     headings = ["inclusion", "variance"] if rows["prior_variance"].notna().any() else ["inclusion"]
     summary = _over_priors(rows)
+    chart = prior_map(drawn, headings, common.capital(score))
     context = {
         "rule": common.selection_rule(result.notes),
         "others": len(priors) - 1,
-        "by_prior": _by_prior(rows, pairs, priors),
+        "priors": priors,
+        "levels": [_by_prior(rows, level, priors) for level in common.shown_levels(table)],
+        "titles": common.TITLES,
+        "score": score,
         "found": found,
-        "holding": int(pairs["holds"].sum()),
+        "holding": int((pairs["fits"] == len(priors)).sum()),
         "elsewhere": elsewhere,
         "drawn_pairs": drawn["row"].nunique(),
         "varies_variance": len(headings) > 1,
@@ -61,8 +69,8 @@ def write_sensitivity(
         "Do the findings hold under other priors?",
         result.notes,
         context,
-        figures={"priors": Figure(prior_map(drawn, headings), _SAVED, lead=True)},
-        tables={"pairs": Table(summary.head(common.MOST_ROWS), _COLUMNS)},
+        figures={"priors": Figure(chart, _SAVED, lead=True, per_page=common.PAGE_PAIRS)},
+        tables={"pairs": Table(summary.head(common.MOST_ROWS), _columns(score))},
         downloads={"sensitivity.tsv": rows[list(_SAVED)].rename(columns=_SAVED)},
         warnings=taxonomy_warnings(list(result.table["feature-id"].unique()), taxonomy),
     )
@@ -70,33 +78,44 @@ def write_sensitivity(
 
 
 def _pairs(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row a pair, the firmest first. A pair holds if it does so at one of its levels."""
-    by_pair = rows.assign(
-        found=rows["selected"] & (rows["prior"] == AS_GIVEN),
-        times=rows.groupby(["pair", "level"])["selected"].transform("sum"),
-    ).groupby("pair")
-    pairs = by_pair.agg(
-        holds=("holds_throughout", "any"),
-        found=("found", "any"),
-        times=("times", "max"),
-        mppi=("mppi", "mean"),
+    """The real findings, those that a level loses most often first, and then the other pairs.
+
+    `fits` is the number that select a pair at any level.
+    """
+    pairs = rows.groupby("pair").agg(found=("found", "any"), score=("score", "mean"))
+    fits = rows[rows["selected"]].groupby("pair")["prior"].nunique()
+    pairs["fits"] = fits.reindex(pairs.index, fill_value=0)
+    pairs["weakest"] = rows[rows["found"]].groupby("pair")["times"].min()
+    pairs["kept"] = pairs["fits"].where(pairs["found"])
+    order = {"found": False, "kept": True, "weakest": True, "fits": False, "score": False}
+    return pairs.sort_values(list(order), ascending=list(order.values()), kind="stable")
+
+
+def _by_prior(rows: pd.DataFrame, level: str, priors: list[str]) -> Level:
+    selected = rows[rows["selected"] & (rows["level"] == level)]
+    kept, added = (
+        selected.loc[chosen, "prior"].value_counts().reindex(priors, fill_value=0).tolist()
+        for chosen in (selected["found"], ~selected["found"])
     )
-    return pairs.sort_values(list(pairs), ascending=False, kind="stable")
+    return Level(level, selected.loc[selected["holds_throughout"], "pair"].nunique(), kept, added)
 
 
-def _by_prior(rows: pd.DataFrame, pairs: pd.DataFrame, priors: list[str]) -> list[tuple]:
-    """Each other prior, with how many of the real findings it selects, and how many other pairs."""
-    selected = rows[rows["selected"]].drop_duplicates(["prior", "pair"])
-    found = selected["pair"].isin(pairs.index[pairs["found"]])
-    kept, new = (selected.loc[chosen, "prior"].value_counts() for chosen in (found, ~found))
-    return [(name, kept.get(name, 0), new.get(name, 0)) for name in priors[1:]]
+def _columns(score: str) -> list[Column]:
+    return [
+        *common.PAIR_COLUMNS,
+        Column("score", f"{common.capital(score)} as given", "decimal"),
+        Column("lowest", f"Lowest {score}", "decimal"),
+        Column("highest", f"Highest {score}", "decimal"),
+        Column("times", "Fits that select it", "whole"),
+        Column("holds", "Holds throughout"),
+    ]
 
 
 def _cells(rows: pd.DataFrame, priors: list[str]) -> pd.DataFrame:
     def heading(values: pd.Series) -> pd.Series:
         return values.map("{:g}".format).where(values.notna(), "yours")
 
-    return rows.assign(
+    return rows[[*_SAVED, "lineage", "row", "name", "score"]].assign(
         column=rows["prior"].map({name: place for place, name in enumerate(priors)}),
         status=rows["selected"].map({True: SELECTED, False: NOT_SELECTED}),
         inclusion=heading(rows["prior_inclusion"]),
@@ -108,10 +127,9 @@ def _over_priors(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each pair and level."""
     same = rows.groupby(["pair", "level"])
     summary = rows.assign(
-        lowest=same["mppi"].transform("min"),
-        highest=same["mppi"].transform("max"),
-        times=same["selected"].transform("sum"),
+        lowest=same["score"].transform("min"),
+        highest=same["score"].transform("max"),
         holds=common.yes_or_no(rows["holds_throughout"]),
     )
-    fields = ["id", "lineage", *(column.field for column in _COLUMNS)]
+    fields = [*common.PAIR_FIELDS, "lineage", "score", "lowest", "highest", "times", "holds"]
     return summary.loc[summary["prior"] == AS_GIVEN, fields]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import altair as alt
 import pandas as pd
 
+from q2_zidm.reports.checks.common import capital
 from q2_zidm.reports.checks.panels import (
     LIGHT,
     NOT_SELECTED,
@@ -23,27 +24,27 @@ from q2_zidm.reports.marks import (
 )
 
 
-def frequency_plot(rows: pd.DataFrame) -> Chart:
-    """A bar for each pair's selection frequency, and a mark for its MPPI on the real data."""
-    titles = ["Bar: resamples that select it", "Diamond: MPPI on the real data"]
+def frequency_plot(rows: pd.DataFrame, score: str) -> Chart:
+    """A bar for each pair's selection frequency, and a mark for its `score` on the real data."""
+    titles = ["Bar: resamples that select it", f"Diamond: {score} on the real data"]
     axis = alt.Axis(format=".0%", values=[0, 0.2, 0.4, 0.6, 0.8, 1], title=titles)
     hover = feature_tooltip(
         term="Term",
         frequency="Selected in|.0%",
         times_tested="Resamples that could test it|d",
-        mppi="MPPI on the real data|.2f",
+        score=f"{capital(score)} on the real data|.2f",
     )
 
     def draw(level: Chart, first: bool) -> list[Chart]:
         base = level.encode(y=on_row("row"), tooltip=hover)
         scale = alt.Scale(domain=[0, 1])
+        colour = colour_key("status", {SELECTED: BLUE, NOT_SELECTED: LIGHT}, "On the real data")
         bars = base.mark_bar(size=12).encode(
-            x=alt.X("frequency:Q", axis=axis, scale=scale),
-            color=colour_key("status", {SELECTED: BLUE, NOT_SELECTED: LIGHT}, "On the real data"),
+            x=alt.X("frequency:Q", axis=axis, scale=scale), color=colour
         )
         marks = base.mark_point(
-            shape="diamond", size=60, fill="white", stroke=INK, strokeWidth=1.2, opacity=1
-        ).encode(x=alt.X("mppi:Q", axis=axis, scale=scale))
+            shape="diamond", size=60, filled=True, stroke=INK, strokeWidth=1.2, opacity=1
+        ).encode(x=alt.X("score:Q", axis=axis, scale=scale), color=colour)
         return [*pair_rows(first), bars, marks]
 
     return level_panels(rows, draw, width=220, height=alt.Step(ROW_HEIGHT))

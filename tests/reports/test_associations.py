@@ -18,6 +18,14 @@ def five(tmp_path_factory):
     return Written(folder)
 
 
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory, selection):
+    folder = tmp_path_factory.mktemp("whole")
+    inputs = synthetic.taxonomy(), synthetic.table(selection), synthetic.metadata()
+    write_associations(folder, selection.effects, selection.mppi, *inputs)
+    return Written(folder)
+
+
 def shown(browser, figure="map"):
     marks = browser.marks(f"#{figure} .mark-symbol.role-mark path")
     return {(mark["id"], mark["level"]) for mark in marks}
@@ -62,13 +70,14 @@ def test_the_controls_choose_what_the_charts_draw(five, browser):
     assert shown(browser) == shown(browser, "effects") == selected
     assert browser.texts("#map svg text") == five.drawn
 
+    browser.choose("#show", "By MPPI")
     browser.slide("#threshold", 29)
     assert shown(browser) == selected | {("near", "abundance")}
     solid = {
         mark["id"]: mark["$solid"] for mark in browser.marks("#map .role-mark.mark-symbol path")
     }
     assert solid["near"] == 0 < solid["split"] < solid["more"] == 1
-    status = browser.find("#map .status").text
+    status = browser.find("#chosen-status").text
     assert "4 abundance pairs, about 1.4 expected false" in status  # 0.01 + 0.15 + 0.55 + 0.71
     browser.slide("#threshold", 95)
     assert shown(browser, "effects") == {("both", "abundance")}
@@ -107,12 +116,60 @@ def test_only_a_clear_effect_is_shaded(tmp_path, browser):
     assert shades == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("controls", "query"),
+    [
+        ({"#term": "diet (3)"}, "term == 'diet'"),
+        ({"#comparison": "body-site: tongue vs gut"}, "comparison == 'tongue vs gut'"),
+        ({"#level": "Presence", "#search": "phylum0"}, "level == 'presence' and label == 'Genus3'"),
+    ],
+)
+def test_every_chart_table_and_download_follows_one_choice(whole, browser, controls, query):
+    expected = whole.tsv("findings.tsv").query(query)
+    keys = ["feature-id", "level", "term", "comparison"]
+    browser.open(whole.folder)
+    for control, text in controls.items():
+        (browser.type if control == "#search" else browser.choose)(control, text)
+    for name in ("map", "effects", "findings"):
+        saved = browser.saved(name)
+        assert sorted(saved[keys].to_numpy().tolist()) == sorted(expected[keys].to_numpy().tolist())
+    assert len(browser.texts("#findings tbody tr")) == len(expected) > 0
+    pairs = set(expected["label"] + " × " + expected["term"])
+    assert set(browser.texts("#finding option")) == pairs
+
+
+def test_a_name_opens_the_chosen_terms_finding_and_takes_the_focus(whole, browser):
+    browser.open(whole.folder)
+    browser.choose("#term", "diet (3)")
+    labels = browser.driver.find_elements("css selector", "#effects text")
+    browser.click(next(label for label in labels if label.text == "Genus2"))
+    assert browser.driver.switch_to.active_element == browser.find("#finding-panel")
+    assert browser.find("#finding-name").text == "Genus2 × diet"
+    assert browser.texts("#estimates td:nth-child(2)") == ["abundance", "presence"]
+    assert set(browser.saved("counts")["variable"]) == {"diet"}
+
+    button = browser.find("#findings td button")
+    button.send_keys("\n")
+    assert browser.driver.switch_to.active_element == browser.find("#finding-panel")
+    browser.find("#finding-back").send_keys("\n")
+    assert browser.driver.switch_to.active_element == button
+
+
+def test_a_search_that_finds_nothing_leaves_nothing_behind(whole, browser):
+    browser.open(whole.folder)
+    browser.type("#search", "no such taxon")
+    assert browser.find("#chosen-status").text == "Nothing here matches."
+    assert not browser.texts("#map text, #effects text, #findings td")
+    assert not browser.find("#finding-panel").is_displayed()
+
+
 def test_the_table_is_searched_and_sorted(five, browser):
     browser.open(five.folder)
+    browser.choose("#show", "Everything")
     browser.find("#findings th:nth-child(8) button").click()
     assert browser.texts("#findings td:nth-child(8)")[:3] == ["0.020", "0.050", "0.100"]
     browser.find("#findings th:nth-child(8) button").click()
-    browser.find("#findings input").send_keys("SITE pres")
+    browser.type("#search", "SITE pres")
     assert browser.texts("#findings td:first-child") == ["both", "split", "more"]
 
 
@@ -137,12 +194,11 @@ def test_a_large_result_is_paged_and_says_what_it_leaves_out(tmp_path, browser, 
     assert len(page.tsv("findings.tsv")) == 132
     browser.open(tmp_path)
     assert browser.texts("#map svg text") == page.drawn
-    browser.choose("#feature-page", "31–60 of 120")
+    browser.choose("#map-page", "31–60 of 120")
     assert shown(browser) == {(f"F{j}", "abundance") for j in range(30, 60)}
-    assert "More pass than this page holds" in browser.find("#map .status").text
-    browser.choose("#comparison", "term 7: b vs a")
-    assert shown(browser, "effects") == {(f"F{j}", "abundance") for j in (31, 43, 55)}
-    browser.choose("#feature-page", "All 120")
+    assert "More pass than this page holds" in browser.find("#chosen-status").text
+    assert len(browser.saved("map")) == len(browser.saved("effects")) == 120
+    browser.choose("#map-page", "All 120")
     assert shown(browser) == {(f"F{j}", "abundance") for j in range(120)}
 
 
@@ -233,7 +289,7 @@ def test_an_effect_without_an_estimate_has_empty_cells_and_no_mark(tmp_path, bro
     place = [mark["id"] for mark in browser.marks(selector)].index("more")
     mark = browser.driver.find_elements("css selector", selector)[place]
     assert "no estimate" in browser.hover(mark)
-    browser.find("#findings input").send_keys("near abundance")
+    browser.type("#search", "near abundance")
     assert browser.texts("#findings td") == [
-        "near", "diet", "b vs a", "abundance", "0.290", "0.710", "no",
+        "near", "diet", "b vs a", "abundance", "0.290", "0.710", "no", "Open",
     ]  # fmt: skip

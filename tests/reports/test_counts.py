@@ -29,8 +29,8 @@ def drawn(browser, kind="sample"):
 
 
 def choose_in_table(browser, words):
-    browser.find("#findings input").clear()
-    browser.find("#findings input").send_keys(words)
+    browser.choose("#show", "Everything")
+    browser.type("#search", words)
     browser.find("#findings td button").click()
     browser.settle()
 
@@ -60,6 +60,28 @@ def test_a_finding_is_drawn_by_group_with_its_zeros(page, selection, browser):
     ticks = {mark["$text"]: mark["$y"] for mark in browser.marks("#counts .role-mark text")}
     expected = ticks["10%"] + (ticks["1%"] - ticks["10%"]) * np.log10(0.1 / seen["share"])
     np.testing.assert_allclose(seen["$y"], expected, atol=0.01)
+    means = {
+        x["group"]: 10 ** x["y"] for x in browser.marks("#counts .mark-rule line") if "mean" in x
+    }
+    assert means == pytest.approx(seen.groupby("value")["share"].mean().to_dict())
+
+
+def test_a_level_has_one_colour_in_every_chart(tmp_path, browser):
+    result = synthetic.selection(
+        formula="body-site*spline(age)", reference_levels="body-site::tongue"
+    )
+    browser.open(write(tmp_path, synthetic.with_community(result)))
+    choose_in_table(browser, "F1 body-site:spline")
+    browser.choose("#colouring", "body-site")
+    colours = [
+        {
+            x["series_label"].split(" vs ")[0]: x["colour"]
+            for x in browser.marks(marks)
+            if x.get("series_label")
+        }
+        for marks in (POINTS, "#gradients .mark-symbol path", "#finding-curves .mark-symbol path")
+    ]
+    assert colours[0] == colours[1] == colours[2] | {"tongue": colours[0]["tongue"]}
 
 
 def test_a_number_goes_across_and_a_subjects_samples_are_joined(page, browser):

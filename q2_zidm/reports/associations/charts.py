@@ -30,6 +30,7 @@ _COLOUR = alt.Color("direction:N", scale=_COLOURS, legend=_DIRECTION_KEY)
 _SMALL_DOT = "M-.7,0a.7,.7 0 1,0 1.4,0a.7,.7 0 1,0 -1.4,0"
 _SHADES = ["#8CC0E4", "#F2F2F2", "#F6B183"]
 _FULL_SHADE = 4
+_SMALL: dict[str, Any] = {"fontSize": 11, "color": marks.GREY}
 _STATUS = {
     SELECTED: ("Selected", 1.0),
     EITHER: ("Selected, level unclear", 0.35),
@@ -41,13 +42,15 @@ class Layout(NamedTuple):
     """What stays the same whichever rows are drawn.
 
     `tested` rows have MPPIs, and `statuses` are those that can occur. With `by_certainty` the
-    evidence is the certainty, and otherwise the MPPI or the probability of the direction.
+    evidence is the certainty, and otherwise the MPPI or the probability of the direction. With
+    `has_raw` the rows say what the raw counts show.
     """
 
     levels: Sequence[str]
     tested: bool
     statuses: Sequence[str]
     by_certainty: bool
+    has_raw: bool = False
 
     @property
     def score_name(self) -> str:
@@ -84,8 +87,6 @@ def effect_plot(rows: pd.DataFrame, layout: Layout) -> Chart:
     panels = [_effect_panel(level, layout) for level in layout.levels]
     return alt.hconcat(*panels, data=rows, spacing=24).transform_calculate(
         x="log(datum.ratio) / LN2",
-        x_lower="log(datum.ratio_lower) / LN2",
-        x_upper="log(datum.ratio_upper) / LN2",
     )
 
 
@@ -113,6 +114,9 @@ def _map_panel(level: str, layout: Layout, roomy: bool) -> Chart:
     else:
         symbols = _symbols(here, layout).encode(size=_score_size(layout))
         layers += [columns.mark_rule(color=marks.PALE), symbols]
+    layers.append(_turns(here, dx=-7))
+    if layout.has_raw:
+        layers.append(_daggers(here, dx=8))
     layers.append(_if_none(level, "none").encode(x=alt.value(-6), y=alt.value(8)))
     if level == layout.levels[0]:
         layers += [marks.row_labels("feature"), _only_term()]
@@ -171,7 +175,7 @@ def _score_columns(level: str, layout: Layout) -> list[Chart]:
     heading = columns.mark_text(baseline="top", fontSize=10, color=marks.GREY)
     return [
         cells.mark_rect(color="white"),
-        _scores(cells, dx=-13),
+        _scores(cells, "sure", dx=-13),
         dividers.mark_rule(color="#BBBBBB", xOffset=14).encode(x=x),
         heading.encode(x=x, y=alt.value("height"), text=alt.value(_short_score_name(layout))),
     ]
@@ -190,11 +194,14 @@ def _score_size(layout: Layout) -> alt.Size:
 
 
 def _effect_panel(level: str, layout: Layout) -> Chart:
-    width = 290 if len(layout.levels) > 1 else 460
+    width = (230 if layout.has_raw else 290) if len(layout.levels) > 1 else 460
     title = f"{_RATIOS[level]} (log scale), with 95% interval"
     reach = f"extent(pluck(data('rows'), '{level}_reach'))[1]"
     here = _at_level(level, layout).encode(y=marks.on_row("line"))
-    known = here.transform_filter("isValid(datum.ratio)")
+    known = here.transform_filter("isValid(datum.ratio)").transform_calculate(
+        x_lower=f"max(log(datum.ratio_lower) / LN2, -{reach})",
+        x_upper=f"min(log(datum.ratio_upper) / LN2, {reach})",
+    )
     headings = marks.distinct("heading_line", "heading").encode(
         x=alt.value(0), y=marks.on_row("heading_line"), text="heading:N"
     )
@@ -211,15 +218,15 @@ def _effect_panel(level: str, layout: Layout) -> Chart:
             x=alt.X("x_lower:Q", **x), x2="x_upper:Q", color=_COLOUR
         ),
         _symbols(known, layout).encode(x=alt.X("x:Q", **x)),
+        _turns(known, dx=7).encode(x=alt.value(0)),
         here.transform_filter("!isValid(datum.ratio)")
         .mark_text(text=_NO_ESTIMATE, align="left", fontSize=11, color=marks.GREY)
         .encode(x=alt.value(width / 2 + 6)),
-        _scores(here, dx=8).encode(x=alt.value(width)),
-        once.mark_text(align="left", dx=8, dy=-4, fontSize=11, color=marks.GREY).encode(
-            x=alt.value(width),
-            y=alt.value(0),
-            text=alt.value(_short_score_name(layout)),
+        _scores(here, "certainty" if layout.by_certainty else "sure", dx=8).encode(
+            x=alt.value(width)
         ),
+        _column_heading(_short_score_name(layout), width + 8),
+        *(_raw_columns(here, level, width + 46) if layout.has_raw else ()),
         headings.mark_text(align="right", dx=-8, fontWeight="bold")
         if first
         else headings.mark_text().encode(text=alt.value("")),
@@ -232,6 +239,37 @@ def _effect_panel(level: str, layout: Layout) -> Chart:
     return alt.layer(*layers, title=alt.Title(level.capitalize(), frame="group")).properties(
         width=width, height=alt.Step(marks.ROW_HEIGHT)
     )
+
+
+def _column_heading(words: str, x: int) -> Chart:
+    heading = marks.once().mark_text(text=words, align="left", dy=-4, **_SMALL)
+    return heading.encode(x=alt.value(x), y=alt.value(0))
+
+
+def _raw_columns(here: Chart, level: str, x: int) -> list[Chart]:
+    """What the counts show, from `x` to the right."""
+    columns = {"Seen in": "datum.seen"}
+    if level == "abundance":
+        ratio = "isValid(datum.observed) ? format(datum.observed, ',.2~r') : ''"
+        columns = {"Observed": ratio} | columns
+    layers = [_daggers(here, dx=-4).encode(x=alt.value(x))]
+    for place, (heading, text) in enumerate(columns.items()):
+        left = x + 6 + 56 * place
+        cells = here.transform_calculate(cell=text).mark_text(align="left", **_SMALL)
+        layers += [_column_heading(heading, left), cells.encode(x=alt.value(left), text="cell:N")]
+    return layers
+
+
+def _turns(base: Chart, dx: int) -> Chart:
+    """On the curves that go both ways."""
+    turning = base.transform_filter("datum.course != datum.direction")
+    return turning.mark_text(text="~", align="right", dx=dx, fontWeight="bold")
+
+
+def _daggers(base: Chart, dx: int) -> Chart:
+    """On the effects that the raw counts do not bear out."""
+    against = base.transform_filter("datum.against")
+    return against.mark_text(text="†", align="left", dx=dx, fontWeight="bold")
 
 
 def _if_none(level: str, words: str) -> Chart:
@@ -253,8 +291,10 @@ def _at_level(level: str, layout: Layout) -> Chart:
     evidence = evidence or {"certainty": "Probability of this direction|.3f"}
     if EITHER in layout.statuses:
         evidence["either"] = "MPPI at either level|.3f"
+    if layout.has_raw:
+        evidence |= {"seen": "Seen in", "raw": "Raw counts"}
     tooltip = marks.feature_tooltip(
-        term="Term", comparison="Effect", estimate=_RATIOS[level], **evidence
+        term="Term", comparison="Effect", course="Direction", estimate=_RATIOS[level], **evidence
     )
     ratio, lower, upper = (f"format(datum.ratio{x}, '.3~g')" for x in ("", "_lower", "_upper"))
     estimate = f"{ratio} + ' (95% interval ' + {lower} + ' to ' + {upper} + ')'"
@@ -304,12 +344,12 @@ def _symbols(base: Chart, layout: Layout) -> Chart:
     )
 
 
-def _scores(base: Chart, dx: int) -> Chart:
+def _scores(base: Chart, field: str, dx: int) -> Chart:
     """A star marks a specific finding."""
     star = "(datum.specific == 'yes' ? '*' : '')"
     return (
         base.transform_calculate(
-            written=f"isValid(datum.sure) ? format(datum.sure, '.2f') + {star} : ''"
+            written=f"isValid(datum.{field}) ? format(datum.{field}, '.2f') + {star} : ''"
         )
         .mark_text(align="left", dx=dx, fontSize=11, color=marks.GREY)
         .encode(text="written:N")

@@ -28,6 +28,13 @@
     report.draw("gradients", rows, { variant: lanes ? "lanes" : term.levels ? "levels" : "numbers" });
   }
 
+  document.getElementById("term")?.addEventListener("change", ({ target }) => {
+    const { term, variable } = report.tables.findings.rows.find((row) => row.term_number === Number(target.value)) ?? {};
+    const place = terms.findIndex(({ name }) => name === term || name === variable);
+    if (place < 0 || !menus[0]) return;
+    menus[0].value = place;
+    draw();
+  });
   for (const menu of menus) menu?.addEventListener("change", draw);
   draw();
 })();

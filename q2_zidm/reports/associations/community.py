@@ -64,7 +64,7 @@ def with_community(
     if community.gradients.columns.empty:
         return page
     terms = list(dict.fromkeys([*table["term"], *community.values]))
-    orders = {use.name: use.levels for use in page.notes.account.columns}
+    orders = {use.name: marks.level_order(use) for use in page.notes.account.columns}
     colourings = [
         _coded(name, cells, orders.get(name, ()))
         for name, cells in islice(_term_values(community, terms, observed), MOST_COLOURINGS)

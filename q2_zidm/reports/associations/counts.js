@@ -1,17 +1,14 @@
-// Shows the counts behind the finding that the reader chooses, in the menu, a chart or the table.
+// `drawCounts(row)` shows the counts behind a finding.
 "use strict";
 
-(() => {
-  if (!report.data.counts) return;
-  const MOST_LISTED = 1000;
+const drawCounts = (() => {
+  if (!report.data.counts) return () => {};
   const BINS = 8;
   const LETTERS_ACROSS = 95;
   const { sampleIds, depths, loads, featureIds, cells, terms, variables, subjects } = report.data.counts;
-  const [menu, joined, measure] = ["finding", "joined", "measure"].map((id) => document.getElementById(id));
+  const [joined, measure] = ["joined", "measure"].map((id) => document.getElementById(id));
   const samples = [...sampleIds.keys()];
   const cellsOf = new Map(featureIds.map((id, place) => [id, cells[place]]));
-  const rows = report.tables.findings.rows;
-  const listed = new Map();
 
   const ascending = (a, b) => a - b;
   const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
@@ -104,24 +101,32 @@
     return { kind: "group", series: members[0].series, seen: seen / members.length, tally: [seen, members.length].map(report.thousands).join(" of ") };
   }
 
+  // Abundance is how much there is where a feature is present, and its effects are ratios of means.
+  function meanWhereSeen(members, axis, written) {
+    const seen = members.map((row) => row.height).filter((height) => height > 0);
+    const mean = seen.reduce((a, b) => a + b, 0) / seen.length;
+    return seen.length ? { y: axis.place(mean), mean: written(mean) } : {};
+  }
+
   function levelSummaries(points, groups, axis, written) {
     const leans = most(groups.levels.map((level) => level.length + 2)) * groups.levels.length > LETTERS_ACROSS;
     return groupBy(points, (row) => row.series).map((members) => {
       const x = members[0].series;
-      const seen = members.map((row) => row.height).filter((height) => height > 0);
-      const middle = seen.length ? { y: axis.place(median(seen)), median: written(median(seen)) } : {};
+      const middle = meanWhereSeen(members, axis, written);
       const roomy = groups.levels.length <= 10;
       return { ...tally(members), ...middle, x, left: x - 0.36, right: x + 0.36, group: groups.levels[x], leans, roomy };
     });
   }
 
-  function binSummaries(points, number, groups) {
+  function binSummaries(points, number, groups, axis, written) {
     const bins = binsOf(number.values);
     const summaries = groupBy(samples, (i) => `${bins[i]} ${groups.values[i]}`).map((some) => {
       const values = some.map((i) => number.values[i]);
       const range = [...new Set([least(values), most(values)])].join(" to ");
       const group = [`${number.name} ${range}`, points[some[0]].series_label].filter(Boolean).join(", ");
-      return { ...tally(some.map((i) => points[i])), x: median(values), group };
+      const members = some.map((i) => points[i]);
+      const ink = groups.levels.length > 1 ? report.seriesColour(members[0].series) : "#222222";
+      return { ...tally(members), ...meanWhereSeen(members, axis, written), x: median(values), group, ink };
     });
     const letter = (most(number.values) - least(number.values)) / LETTERS_ACROSS;
     const apart = (a, b) => a === b || Math.abs(a.x - b.x) > letter * a.tally.length;
@@ -138,8 +143,7 @@
     }
   }
 
-  function draw() {
-    const { id, label, lineage, term_number } = [...listed.values()][menu.selectedIndex];
+  return function draw({ id, label, lineage, term_number }) {
     if (!cellsOf.has(id) || !terms[term_number]) {
       report.draw("counts", [], { status: "This page holds the counts of the best supported findings only, and not of this one." });
       return;
@@ -169,7 +173,7 @@
     const axis = uprightAxis(points.map((row) => row.height), written);
     points.forEach((row, i) => (row.y = axis.place(row.height, i)));
     if (subject) join(points, subject);
-    const summaries = number ? binSummaries(points, number, groups) : levelSummaries(points, groups, axis, written);
+    const summaries = number ? binSummaries(points, number, groups, axis, written) : levelSummaries(points, groups, axis, written);
     const [low, high] = number ? [least(number.values), most(number.values)] : [0, groups.levels.length - 1];
     const margin = number ? 0.04 * (high - low) : 0.5;
     const titles = {
@@ -182,37 +186,5 @@
     const status = `Seen in ${tally(points).tally} samples.`;
     const variant = number ? "numbers" : "levels";
     report.draw("counts", [titles, ...ticks, ...summaries, ...points], { status, variant, saved: points });
-  }
-
-  // Gives the place of a row's feature and term in the menu, to which it is added if it is new.
-  function list(row) {
-    const key = `${row.term_number} ${row.id}`;
-    if (!listed.has(key)) {
-      listed.set(key, { ...row, place: listed.size });
-      menu.add(new Option(`${row.label} × ${row.term}`));
-    }
-    return listed.get(key).place;
-  }
-
-  const found = rows.filter((row) => row.called && row.tested === report.data.tested);
-  for (const row of found.length ? found : rows.slice(0, report.data.nearestPairs)) {
-    if (listed.size < MOST_LISTED) list(row);
-  }
-
-  // A mark has a feature and a term. A name has only the feature, and stands for its best row.
-  document.addEventListener("choose", ({ detail: { id, term_number }, target }) => {
-    const row = rows.find((other) => other.id === id && (term_number ?? other.term_number) === other.term_number);
-    if (!row || target.id === "counts") return;
-    menu.selectedIndex = list(row);
-    draw();
-    document.getElementById("counts-heading").scrollIntoView();
-  });
-  for (const control of [menu, joined, measure]) control?.addEventListener("change", draw);
-  for (const button of document.querySelectorAll("[data-finding]")) {
-    button.addEventListener("click", () => {
-      menu.selectedIndex = (menu.selectedIndex + Number(button.dataset.finding) + menu.length) % menu.length;
-      draw();
-    });
-  }
-  draw();
+  };
 })();

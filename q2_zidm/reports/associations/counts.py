@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ import pandas as pd
 from q2_zidm.design.formula.variable import Variable
 from q2_zidm.reports import marks
 from q2_zidm.reports.associations.observed import Observed
-from q2_zidm.reports.marks import Chart
+from q2_zidm.reports.marks import Chart, of_kind
 from q2_zidm.reports.packing import numbers
 from q2_zidm.reports.page import Figure, Page
 
@@ -22,24 +20,28 @@ _WIDTH, _HEIGHT, _SEEN_HEIGHT = 640, 300, 56
 _SAVED = {
     "sample_id": "sample-id", "id": "feature-id", "label": "label", "variable": "variable",
     "value": "value", "series_label": "group", "subject": "subject", "count": "count",
-    "depth": "depth", "share": "share",
+    "depth": "depth", "share": "share", "amount": "amount",
 }  # fmt: skip
+_HOVER = {
+    "sample_id": "Sample", "value": "At", "subject": "Subject", "count": "Reads|,",
+    "depth": "Of|,", "share": "Share|.3~p", "amount": "Amount|.3~g",
+}  # fmt: skip
+_MEAN = marks.tooltip(group="Samples", mean="Mean where seen")
 
 
 def with_counts(page: Page, rows: pd.DataFrame, observed: Observed | None) -> Page:
     """Add the counts and covariates of as many of these `findings`, from the top, as will fit."""
     if observed is None:
         return page
-    observed.check(rows)
     features = pd.Index(rows["id"].unique())
     places = features.map(observed.places)
     sizes = np.diff(observed.counts.indptr)[places]
     carried = np.cumsum(sizes) - sizes < MOST_COUNTS
     terms, variables = _terms(rows, observed)
-    subjects, absolute = observed.subjects(), observed.loads is not None
+    subjects = observed.subjects()
     data = {
         "sampleIds": observed.sample_ids,
-        "depths": observed.depths.astype(np.int64).tolist(),
+        "depths": numbers(observed.depths, 12),
         "loads": None if observed.loads is None else numbers(observed.loads),
         "featureIds": list(features[carried]),
         "cells": [_cells(observed, place) for place in places[carried]],
@@ -49,10 +51,13 @@ def with_counts(page: Page, rows: pd.DataFrame, observed: Observed | None) -> Pa
     }
     context = {
         "subjects": [(place, subject["name"]) for place, subject in enumerate(subjects)],
-        "amounts": absolute,
+        "amounts": observed.loads is not None,
     }
-    forms = {form: _counts_plot(form == "numbers", absolute) for form in ("levels", "numbers")}
-    saved = _SAVED | ({"amount": "amount"} if absolute else {})
+    hidden = {"amount"} if observed.loads is None else set()
+    if page.notes.settings and page.notes.settings.proportions:
+        hidden |= {"count", "depth"}
+    saved, hover = ({k: x for k, x in y.items() if k not in hidden} for y in (_SAVED, _HOVER))
+    forms = {form: _counts_plot(form == "numbers", hover) for form in ("levels", "numbers")}
     figure = Figure(forms["levels"], saved, scripted=True, variants=forms)
     return page.adding(context=context, data={"counts": data}, figures={"counts": figure})
 
@@ -72,21 +77,17 @@ def _cells(observed: Observed, feature: int) -> str:
     """For each sample that has the feature: how many samples on it is, and its count."""
     cells = slice(*observed.counts.indptr[feature : feature + 2])
     steps = np.diff(observed.counts.indices[cells], prepend=0)
-    pairs = np.column_stack([steps, observed.counts.data[cells].astype(np.int64)])
-    return ",".join(map(str, pairs.ravel().tolist()))
+    pairs = np.column_stack([steps, observed.counts.data[cells]])
+    return ",".join(map("{:.10g}".format, pairs.ravel().tolist()))
 
 
-def _rows(kind: str) -> Chart:
-    return alt.Chart().transform_filter(alt.datum.kind == kind)
-
-
-def _counts_plot(numeric: bool, absolute: bool) -> Chart:
+def _counts_plot(numeric: bool, hover: dict[str, str]) -> Chart:
     """The share of samples that have a feature, over each sample's value of it.
 
     The script places everything, in rows of these `kind`s: a `sample`; a `tick` of the upright
-    axis; a `group` of samples, with the share `seen` and a `median`; and the `titles`.
+    axis; a `group` of samples, with the share `seen` and the `mean` where it was; and the `titles`.
     """
-    panels = _seen_panel(numeric), _sample_panel(numeric, absolute)
+    panels = _seen_panel(numeric), _sample_panel(numeric, hover)
     return alt.vconcat(*panels, data=pd.DataFrame(), spacing=30).transform_calculate(
         colour=marks.SERIES_COLOUR
     )
@@ -99,7 +100,7 @@ def _across(field: str, axis: alt.Axis | None = None) -> alt.X:
 
 def _seen_panel(numeric: bool) -> Chart:
     axis = alt.Axis(title="Seen in", format="%", values=[0, 0.5, 1], domain=False, ticks=False)
-    groups = _rows("group").encode(
+    groups = of_kind("group").encode(
         x=_across("x"),
         y=alt.Y("seen:Q", axis=axis, scale=alt.Scale(domain=[0, 1])),
         tooltip=marks.tooltip(group="Samples", tally="Seen in", seen="Share|.0%"),
@@ -114,7 +115,7 @@ def _seen_panel(numeric: bool) -> Chart:
         )
         layers = [bars]
     tallies = groups.transform_filter("datum.roomy").mark_text(dy=-9, fontSize=11)
-    name = _rows("titles").mark_text(align="left", fontWeight="bold", fontSize=14)
+    name = of_kind("titles").mark_text(align="left", fontWeight="bold", fontSize=14)
     layers += [
         tallies.encode(text="tally:N"),
         name.encode(
@@ -124,17 +125,14 @@ def _seen_panel(numeric: bool) -> Chart:
     return alt.layer(*layers).properties(width=_WIDTH, height=_SEEN_HEIGHT)
 
 
-def _sample_panel(numeric: bool, absolute: bool) -> Chart:
+def _sample_panel(numeric: bool, hover: dict[str, str]) -> Chart:
     x = _across("x", alt.Axis(title=None, grid=False, tickCount=8) if numeric else None)
     scale = alt.Scale(
         domain=alt.ExprRef("pluck(data('rows'), 'y_domain')[0]"), nice=False, zero=False
     )
     y = alt.Y("y:Q", scale=scale, axis=None)
-    hover: dict[str, Any] = {"sample_id": "Sample", "value": "At", "subject": "Subject"}
-    hover |= {"count": "Reads|,", "depth": "Of|,", "share": "Share|.3~p"}
-    hover |= {"amount": "Amount|.3~g"} if absolute else {}
-    ticks, samples = _rows("tick").encode(y=y), _rows("sample").encode(x=x, y=y)
-    zeros = _rows("titles").mark_rect(color="#F3F3F3")
+    ticks, samples = of_kind("tick").encode(y=y), of_kind("sample").encode(x=x, y=y)
+    zeros = of_kind("titles").mark_rect(color="#F3F3F3")
     joins = samples.transform_filter("isValid(datum.path)").mark_line(strokeWidth=1, opacity=0.3)
     points = samples.encode(size=alt.Size("size:Q", scale=None), tooltip=marks.tooltip(**hover))
     layers = [
@@ -142,27 +140,35 @@ def _sample_panel(numeric: bool, absolute: bool) -> Chart:
         ticks.transform_filter("datum.ruled").mark_rule(color=marks.PALE),
         ticks.mark_text(align="right", dx=-6, fontSize=11).encode(x=alt.value(0), text="text:N"),
         joins.encode(color=alt.Color("tie:N", scale=None), detail="path:O", order="order:Q"),
-        *([] if numeric else _group_marks(x, y)),
         marks.series_points(points),
-        *marks.axis_titles(_rows("titles"), "across", "up", (_WIDTH, _HEIGHT), 66),
-        marks.key_title(_rows("titles"), "key", _WIDTH),
-        *marks.series_key(_rows("sample").transform_filter("datum.series_label != ''"), _WIDTH),
+        *(_bin_marks if numeric else _group_marks)(x, y),
+        *marks.axis_titles(of_kind("titles"), "across", "up", (_WIDTH, _HEIGHT), 66),
+        marks.key_title(of_kind("titles"), "key", _WIDTH),
+        *marks.series_key(of_kind("sample").transform_filter("datum.series_label != ''"), _WIDTH),
     ]
     return alt.layer(*layers).properties(width=_WIDTH, height=_HEIGHT)
 
 
+def _bin_marks(x: alt.X, y: alt.Y) -> list[Chart]:
+    """The mean in each run of samples, joined, and edged so that it shows over the points."""
+    means = of_kind("group").transform_filter("isValid(datum.y)")
+    means = means.encode(x=x, y=y, detail="series:O", tooltip=_MEAN)
+    return [
+        means.mark_line(color="white", strokeWidth=6),
+        means.mark_line(strokeWidth=3).encode(color=alt.Color("ink:N", scale=None)),
+    ]
+
+
 def _group_marks(x: alt.X, y: alt.Y) -> list[Chart]:
-    """Each group's median, and its name, which leans if the groups are crowded."""
-    groups = _rows("group")
-    medians = groups.transform_filter("isValid(datum.y)").mark_rule(color=marks.INK, strokeWidth=2)
+    """Each group's mean, and its name, which leans if the groups are crowded."""
+    groups = of_kind("group")
+    means = groups.transform_filter("isValid(datum.y)").mark_rule(color=marks.INK, strokeWidth=2)
     names = groups.mark_text(
         angle=alt.ExprRef("datum.leans ? 315 : 0"),
         align=alt.ExprRef("datum.leans ? 'right' : 'center'"),
         limit=180,
     )
     return [
-        medians.encode(
-            x=_across("left"), x2="right:Q", y=y, tooltip=marks.tooltip(median="Median where seen")
-        ),
+        means.encode(x=_across("left"), x2="right:Q", y=y, tooltip=_MEAN),
         names.encode(x=x, y=alt.value(_HEIGHT + 12), text="group:N"),
     ]

@@ -11,11 +11,9 @@ import pandas as pd
 
 from q2_zidm.design.types import Account
 from q2_zidm.reports import marks
-from q2_zidm.reports.associations.ratio_axis import ratio_axis
 from q2_zidm.reports.marks import Chart
 from q2_zidm.reports.packing import pack
 from q2_zidm.reports.page import Figure, Page
-from q2_zidm.reports.wording import shorten
 
 MOST_POINTS = 40_000
 PAGE_PANELS = 12
@@ -26,10 +24,10 @@ _LABELS = (
     re.compile(rf"(?P<line>.*) × \({_STEP}\)", re.DOTALL),
 )
 _ARGUMENT = re.compile(r"[^(]*\((.*?)(?:,[^()]*)?\)", re.DOTALL)
-_WIDTH, _HEIGHT, _COLUMNS = 200, 130, 4
+_WIDTH, _HEIGHT, _COLUMNS = 215, 130, 4
 _DRAWN = (
-    "id", "label", "lineage", "level", "term", "term_number", "called", "score", "variable",
-    "curve", "at", "base", "ratio", "ratio_lower", "ratio_upper",
+    "id", "label", "lineage", "level", "term", "term_number", "column", "variable", "series",
+    "curve", "at", "base", "ratio", "ratio_lower", "ratio_upper", "observed", "seen",
 )  # fmt: skip
 _SAVED = {
     "id": "feature-id", "label": "label", "level": "level", "term": "term", "curve": "line",
@@ -61,69 +59,89 @@ def read_point(account: Account, term: str, contrast: str) -> Point:
 
 
 def with_curves(page: Page, points: pd.DataFrame) -> Page:
-    """Add a panel for each feature and level, from the `findings` that lie on curves."""
+    """Add the `findings` that lie on curves, for a panel a feature, term and level."""
     if points.empty:
-        return page.adding(context={"curve_terms": []})
+        return page.adding(context={"has_curves": False})
     panel = points.groupby(["id", "level", "term"], sort=False).ngroup()
-    points = points.assign(panel=panel).sort_values(["panel", "column"])
+    points = points.assign(panel=panel, series=_series(points, page.notes.account))
+    points = points.sort_values(["panel", "column", "at"])
     by_term = points.groupby("term_number", sort=False)
     first_row = by_term.cumcount().groupby(points["panel"]).transform("min")
     carried = points[first_row < MOST_POINTS / by_term.ngroups]
     context = {
-        "curve_terms": [(k, shorten(term, 60)) for k, term in by_term["term"].first().items()],
+        "has_curves": True,
         "curves_left_out": len(carried) < len(points),
         "crossed_curves": bool((points["curve"] != "").any()),
     }
-    data = {"rows": pack(carried[[*_DRAWN, "panel"]]), "pagePanels": PAGE_PANELS}
-    figure = Figure(_curve_plot(), _SAVED, scripted=True)
-    return page.adding(context=context, data={"curves": data}, figures={"curves": figure})
+    has_raw = "observed" in points
+    saved = _SAVED | ({"observed": "observed-ratio", "seen": "seen-in"} if has_raw else {})
+    chart = _curve_plot(has_raw)
+    figures = {
+        "curves": Figure(chart, saved, scripted=True, per_page=PAGE_PANELS),
+        "finding-curves": Figure(chart, saved, scripted=True),
+    }
+    data = {"curves": pack(carried[carried.columns.intersection(_DRAWN)])}
+    return page.adding(context=context, data=data, figures=figures)
 
 
-def _curve_plot() -> Chart:
-    """Each `panel`'s ratios with their bands. All panels share their axes."""
-    reach = "extent(pluck(data('rows'), 'reach'))[1]"
-    scale = alt.Scale(domain=alt.ExprRef(f"[-{reach}, {reach}]"), nice=False)
-    axis = ratio_axis("Ratio (log scale)", reach)
-    colour = alt.Color("colour:N", scale=None)
-    x_axis = alt.Axis(title=None, tickCount=4, grid=False)
-    base = alt.Chart().encode(
-        x=alt.X("at:Q", axis=x_axis, scale=alt.Scale(zero=False, nice=False)),
-        color=colour,
-        detail="series:O",
-    )
-    y = alt.Y("y:Q", axis=axis, scale=scale)
-    tooltip = marks.feature_tooltip(
-        curve="Line",
-        at="At|~g",
-        ratio="Ratio|.3~g",
-        ratio_lower="95% from|.3~g",
-        ratio_upper="95% to|.3~g",
-    )
-    names = marks.distinct("label", "id", "lineage", "heading", "about").encode(
-        x=alt.value(0), tooltip=marks.feature_tooltip()
-    )
+def _series(points: pd.DataFrame, account: Account) -> pd.Series:
+    """A line about one level has that level's colour. Others are numbered within their term."""
+    lines = points[["column", "term", "curve"]].drop_duplicates("column").set_index("column")
+    series = lines.sort_index().groupby("term").cumcount()
+    for column, term, curve in lines.itertuples():
+        factors = [x for x in account.columns if x.levels and f":{x.name}:" in f":{term}:"]
+        levels = marks.level_order(factors[0]) if len(factors) == 1 else []
+        for place, level in enumerate(levels):
+            if curve in (level, *(f"{level} vs {other}" for other in levels)):
+                series[column] = place
+    return points["column"].map(series)
+
+
+def _curve_plot(has_raw: bool) -> Chart:
+    """A `panel` has axes of its own. The script places everything, in rows of these `kind`s: a
+    `point` of a curve, a `tick` of the upright axis, and the `titles`.
+    """
+    ticks, points, titles = map(marks.of_kind, ("tick", "point", "titles"))
+    scale = alt.Scale(zero=False, nice=False)
+    x = alt.X("at:Q", axis=alt.Axis(title=None, tickCount=4, grid=False), scale=scale)
+
+    def y(field: str) -> alt.Y:
+        return alt.Y(f"{field}:Q", axis=None, scale=scale)
+
+    line = points.encode(x=x, color=alt.Color("colour:N", scale=None), detail="series:O")
+    ratios = {"ratio": "Ratio|.3~g", "ratio_lower": "95% from|.3~g", "ratio_upper": "95% to|.3~g"}
+    tooltip = marks.feature_tooltip(curve="Line", at="At|~g", **ratios)
+    titles = titles.encode(x=alt.value(0), tooltip=marks.feature_tooltip())
+    ticks = ticks.encode(y=y("y"))
     layers = [
-        marks.once()
-        .mark_rule(color=marks.GREY, strokeDash=[4, 3])
-        .encode(y=alt.value(_HEIGHT / 2)),
-        base.mark_area(opacity=0.18, interpolate="monotone").encode(
-            y=alt.Y("y_lower:Q", axis=axis, scale=scale), y2="y_upper:Q"
+        ticks.mark_rule(color="#EEEEEE"),
+        ticks.transform_filter("datum.y == 0").mark_rule(color=marks.GREY, strokeDash=[4, 3]),
+        ticks.mark_text(align="right", dx=-5, fontSize=11).encode(x=alt.value(0), text="text:N"),
+        line.mark_area(opacity=0.18, interpolate="monotone").encode(y=y("y_lower"), y2="y_upper:Q"),
+        line.mark_line(strokeWidth=2, interpolate="monotone").encode(y=y("y")),
+        line.mark_circle(size=14, opacity=1).encode(y=y("y"), tooltip=tooltip),
+        titles.mark_text(align="left", fontWeight="bold", lineBreak="\n", lineHeight=14).encode(
+            y=alt.value(alt.ExprRef("-14 - 14 * datum.lines")), text="heading:N"
         ),
-        base.mark_line(strokeWidth=2, interpolate="monotone").encode(y=y),
-        base.mark_circle(size=14, opacity=1).encode(y=y, tooltip=tooltip),
-        names.mark_text(align="left", fontWeight="bold", limit=_WIDTH).encode(
-            y=alt.value(-22), text="heading:N"
+        titles.mark_text(align="left", fontSize=11, color=marks.GREY).encode(
+            y=alt.value(-13), text="about:N"
         ),
-        names.mark_text(align="left", fontSize=11, color=marks.GREY, limit=_WIDTH).encode(
-            y=alt.value(-8), text="about:N"
+        titles.mark_text(fontSize=11).encode(
+            x=alt.value(_WIDTH / 2), y=alt.value(_HEIGHT + 28), text="across:N"
         ),
-        marks.distinct("variable")
-        .mark_text(limit=_WIDTH, fontSize=11)
-        .encode(x=alt.value(_WIDTH / 2), y=alt.value(_HEIGHT + 28), text="variable:N"),
     ]
-    logs = {f"y{end}": f"log(datum.ratio{end}) / LN2" for end in ("", "_lower", "_upper")}
+    words = "Line: the estimate. Band: its 95% interval. Dashed: no change."
+    if has_raw:
+        words += " Rings: the raw counts."
+        hover = marks.tooltip(at="At|~g", observed="Observed ratio|.3~g", seen="Seen in")
+        rings = line.mark_point(size=alt.ExprRef("isValid(datum.observed) ? 22 : 0"))
+        layers.append(rings.encode(y=y("y_observed"), tooltip=hover))
     panel = alt.layer(*layers).properties(width=_WIDTH, height=_HEIGHT)
     panels = alt.FacetChart(facet=alt.Facet("panel:O", title=None), spec=panel, columns=_COLUMNS)
-    key = alt.layer(*marks.series_key(alt.Chart(), -20)).properties(width=1, height=1)
-    chart = alt.hconcat(panels.resolve_axis(x="independent"), key, data=pd.DataFrame())
-    return chart.transform_calculate(**logs, colour=marks.SERIES_COLOUR)
+    key = alt.layer(*marks.series_key(points, -20)).properties(width=1, height=1)
+    title = alt.Title(
+        words, orient="bottom", anchor="start", offset=14, fontWeight="normal", fontSize=12
+    )
+    panels = panels.resolve_scale(x="independent", y="independent").properties(align="all")
+    chart = alt.hconcat(panels, key, data=pd.DataFrame(), title=title)
+    return chart.transform_calculate(colour=marks.SERIES_COLOUR)

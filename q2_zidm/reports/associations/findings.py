@@ -17,6 +17,7 @@ from q2_zidm.settings import Settings
 SELECTED, EITHER, NOT_SELECTED = "yes", "level unclear", "no"
 HIGHER, LOWER, UNCLEAR = "Higher", "Lower", "No clear direction"
 PAIR = ["id", "level", "term"]
+EXTREME_RATIO = 1000
 _LARGEST_LOG = 700.0
 _HEADING_WIDTH = 56
 
@@ -35,13 +36,14 @@ def findings(
     step     The score in whole hundredths, rounded down
     pair     The same number for the contrasts that were selected together, counted from the top
     column   The same number for the effects that are drawn together; a curve's points share one
-    drawn    False for all of a curve's points but the clearest, which stands for the curve
+    drawn    False for all of a curve's points but one, which stands for the curve
+    course   The direction or, for a curve, each clear direction in turn: "Lower, then higher"
     """
     rows = effects.rename(columns={"feature-id": "id"}).join(features, on="id")
     rows["contrast"] = rows["contrast"].fillna("")
     rows = _judged_alone(_with_ratios(_with_comparisons(rows, notes.account)), notes)
     rows = rows if mppi is None else _with_selection(rows, mppi, notes.evidence)
-    return _with_positions(_ranked(_by_clearest_point(rows)))
+    return _with_positions(_ranked(_by_latest_change(_by_clearest_point(rows))))
 
 
 def hundredths(probabilities: pd.Series) -> pd.Series:
@@ -61,8 +63,8 @@ def _with_comparisons(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     columns["column"] = columns.groupby(["term", "name"], sort=False).ngroup()
     described = map(partial(_comparison, account), columns["term"], columns["contrast"])
     columns["comparison"], columns["per"] = zip(*described, strict=True)
-    clearest = (columns["curve"] + ", clearest change").str.removeprefix(", ")
-    columns["title"] = columns["comparison"].mask(on_curve, clearest)
+    latest = (columns["curve"] + ", latest clear change").str.removeprefix(", ")
+    columns["title"] = columns["comparison"].mask(on_curve, latest)
     columns["heading"] = [
         shorten(f"{term}: {title}", _HEADING_WIDTH)
         for term, title in zip(columns["term"], columns["title"], strict=True)
@@ -92,10 +94,13 @@ def _comparison(account: Account, term: str, contrast: str) -> tuple[str, float]
 
 
 def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
-    """`<level>_reach` is how many doublings that level's axis must span to hold the row."""
+    """`<level>_reach` is how many doublings that level's axis must span to hold the row. An
+    interval stretches it no further than EXTREME_RATIO.
+    """
     for source, name in (("mean", "ratio"), ("lower", "ratio_lower"), ("upper", "ratio_upper")):
         rows[name] = np.exp((rows[source] * rows["per"]).clip(-_LARGEST_LOG, _LARGEST_LOG))
-    reach = 1.05 * np.log2(rows[["ratio", "ratio_lower", "ratio_upper"]]).abs().max(axis=1)
+    ends = np.log2(rows[["ratio_lower", "ratio_upper"]]).abs().max(axis=1)
+    reach = 1.05 * np.maximum(np.log2(rows["ratio"]).abs(), ends.clip(upper=np.log2(EXTREME_RATIO)))
     for level in LEVELS:
         rows[f"{level}_reach"] = np.fmax(reach.where(rows["level"] == level), 1.5).round(2)
     return rows
@@ -150,10 +155,27 @@ def _by_clearest_point(rows: pd.DataFrame) -> pd.DataFrame:
     rows["margin"] = np.maximum(rows["lower"], -rows["upper"]) * rows["per"]
     points = rows[rows["at"].notna()].sort_values("margin", ascending=False, kind="stable")
     curves = points.groupby(["id", "level", "column"])
-    rows["drawn"] = ~rows.index.isin(points.index[curves.cumcount() > 0])
     rows.loc[points.index, "score"] = curves["score"].transform("first")
     rows["called"] = rows["status"] != NOT_SELECTED
     rows.loc[points.index, "called"] = curves["status"].transform("first") != NOT_SELECTED
+    return rows
+
+
+def _by_latest_change(rows: pd.DataFrame) -> pd.DataFrame:
+    """A curve is shown by the clearest point of its last stretch in one direction, so that an early
+    dip does not stand for a rise.
+    """
+    points = rows[rows["at"].notna()].sort_values("at", kind="stable")
+    points["key"] = points.groupby(["id", "level", "column"]).ngroup()
+    passes = (points["status"] != NOT_SELECTED) | ~points["called"]
+    clear = points[(points["direction"] != UNCLEAR) & passes]
+    turns = clear["direction"] != clear.groupby("key")["direction"].shift()
+    points["stretch"] = turns.groupby(clear["key"]).cumsum()
+    best = points.sort_values(["stretch", "margin"], ascending=False, kind="stable")
+    rows["drawn"] = ~rows.index.isin(best.index[best["key"].duplicated()])
+    courses = clear[turns].groupby("key")["direction"].agg(lambda x: ", then ".join(x).capitalize())
+    course = points["key"].map(courses).reindex(rows.index).astype(object)
+    rows["course"] = course.where(course.notna(), rows["direction"])
     return rows
 
 

@@ -18,6 +18,7 @@ from q2_zidm.design.metadata.samples import Metadata
 from q2_zidm.design.table.counts import AnyTable, Table
 from q2_zidm.design.table.reading import read_inputs
 from q2_zidm.design.types import Account
+from q2_zidm.reports.marks import level_order
 from q2_zidm.reports.packing import numbers
 from q2_zidm.reports.wording import count, listing
 from q2_zidm.results import Notes
@@ -78,7 +79,7 @@ class Observed:
         values = evaluate(variable, self._column(variable))
         if isinstance(values, Categorical):
             same = set(values.levels) == set(use.levels)
-            order = sorted(use.levels, key=lambda level: level != use.reference)
+            order = level_order(use)
             codes = [order.index(values.levels[code]) for code in values.codes] if same else []
             described = {"name": variable.name, "levels": order, "values": codes}
         else:

@@ -1,77 +1,90 @@
-// Chooses the rows that the map and the plot of effects draw. Rows come best supported first.
+// The one choice of effects that every chart, the table and their downloads follow.
+// Rows come best supported first.
 "use strict";
 
 (() => {
-  const MOST_LINES = 45;
   const ALL = -1;
-  const { tested, pageFeatures, mostFeatures, nearestPairs, fewColumns, scoredBy, thresholds, beyond } = report.data;
-  const rows = report.tables.findings.rows.filter((row) => row.tested === tested);
-  const [calledOnly, threshold, term, featurePage, comparison] =
-    ["called-only", "threshold", "term", "feature-page", "comparison"].map((id) => document.getElementById(id));
-  const distinct = (some, field) => [...new Set(some.map((row) => row[field]))];
+  const SEARCHED = ["id", "label", "lineage", "term", "comparison", "level", "course"];
+  const NEAREST = "Nothing passes here, so these are the nearest candidates.";
+  const { tested, nearestPairs, fewColumns, scoredBy, thresholds, beyond } = report.data;
+  const { distinct, thousands } = report;
+  const { rows } = report.tables.findings;
+  const element = (id) => document.getElementById(id);
+  const [search, term, comparison, level, show, threshold] =
+    ["search", "term", "comparison", "level", "show", "threshold"].map(element);
+  const counted = (number, noun) => `${thousands(number)} ${noun}${number === 1 ? "" : "s"}`;
+  const allows = (menu, value) => [ALL, value].includes(Number(menu?.value ?? ALL));
+  const rules = {
+    called: (row) => row.called,
+    against: (row) => row.called && row.against,
+    threshold: (row) => row.step >= threshold.value,
+    all: () => true,
+  };
 
-  function passing() {
-    const number = term ? Number(term.value) : ALL;
-    const inTerm = (row) => number === ALL || row.term_number === number;
-    const ofTerm = rows.filter(inTerm);
-    const passes = calledOnly.checked ? (row) => row.called : (row) => row.step >= threshold.value;
-    const found = ofTerm.filter(passes);
-    const notes = calledOnly.checked ? [] : [thresholds[threshold.value]];
-    if (beyond.filter(inTerm).some(passes)) notes.push("More pass than this page holds; see the download.");
-    if (found.length) return [found, notes];
-    const nearest = new Set(distinct(ofTerm, "pair").slice(0, nearestPairs));
-    notes.push("Nothing passes here, so these are the nearest candidates.");
-    return [ofTerm.filter((row) => nearest.has(row.pair)), notes];
+  // The menu is needless where each term has one comparison.
+  function offerComparisons() {
+    const own = rows.filter((row) => allows(term, row.term_number));
+    const headings = new Map(own.map((row) => [row.column, row.heading]));
+    const options = [...headings].sort(([a], [b]) => a - b).map(([column, heading]) => new Option(heading, column));
+    comparison.replaceChildren(new Option(`All ${options.length}`, ALL), ...options);
+    comparison.closest("label").hidden = options.length === distinct(own, "term_number").length;
   }
 
-  // Offers each comparison among these rows, and gives the rows of the chosen one. Until the reader
-  // chooses, that is all of them if they are few, or else the one with the best supported effect.
-  let wanted = null;
-  function ofComparison(shown) {
-    const headings = new Map(shown.map((row) => [row.column, row.heading]));
-    const columns = [...headings.keys()].sort((a, b) => a - b);
-    const best = shown.find((row) => row.direction !== report.data.unclear) ?? shown[0];
-    const fallback = distinct(shown, "line").length <= MOST_LINES ? ALL : best.column;
-    const chosen = wanted === ALL || headings.has(wanted) ? wanted : fallback;
-    const options = columns.map((column) => new Option(headings.get(column), column));
-    comparison.replaceChildren(new Option(`All ${columns.length}`, ALL), ...options);
-    comparison.value = chosen;
-    comparison.closest("label").hidden = columns.length < 2;
-    return shown.filter((row) => chosen === ALL || row.column === chosen);
+  // A term is ranked by its clearest comparison, so one comparison's rows are ranked afresh.
+  function inScope() {
+    const within = (row) => allows(term, row.term_number) && allows(comparison, row.column) && ["", row.level].includes(level?.value ?? "");
+    const found = report.search(rows.filter(within), search.value, SEARCHED);
+    const sureness = (row) => Math.min(row.score, row.certainty ?? 0);
+    return Number(comparison.value) === ALL ? found : found.sort((a, b) => b.called - a.called || sureness(b) - sureness(a));
+  }
+
+  function passing(some) {
+    const found = some.filter(rules[show.value]);
+    if (found.length) return { rows: found, status: "" };
+    if (!some.length || show.value === "against") return { rows: [], status: "Nothing here matches." };
+    const nearest = new Set(distinct(some, "pair").slice(0, nearestPairs));
+    return { rows: some.filter((row) => nearest.has(row.pair)), status: NEAREST };
+  }
+
+  function describe({ rows: chosen, status }) {
+    const size = `${counted(chosen.length, "effect")} of ${counted(distinct(chosen, "id").length, "feature")}.`;
+    const more = beyond.some((row) => allows(term, row.term_number) && rules[show.value](row));
+    return [
+      status || size,
+      show.value === "threshold" ? thresholds[threshold.value] : "",
+      more ? "More pass than this page holds; see the download of all effects." : "",
+    ].join(" ").trim();
+  }
+
+  function mapForm(shown) {
+    const columns = distinct(shown, "column").length + distinct(shown, scoredBy).length;
+    return { variant: columns <= fewColumns ? "roomy" : "dense" };
+  }
+
+  function drawCurves({ rows: chosen, status }) {
+    const points = curves.points(chosen);
+    const form = (some) => ({ drawn: curves.laidOut(some) });
+    report.browse("curves", points, "panel", { status: points.length ? status : "No curve with an estimate is among those chosen.", form });
   }
 
   function update() {
-    const [found, notes] = passing();
-    const features = distinct(found, "id");
-    const onPage = new Set(report.page(featurePage, features, pageFeatures, mostFeatures));
-    if (onPage.size < features.length) {
-      const place = featurePage.selectedOptions[0].text;
-      notes.push(`Features ${place}, ranked by their evidence; the Features menu has the rest.`);
-    }
-    document.getElementById("threshold-value").value = (threshold.value / 100).toFixed(2);
-    const shown = found.filter((row) => onPage.has(row.id));
-    const status = notes.join(" ");
-    const columns = distinct(shown, "column").length + distinct(shown, scoredBy).length;
-    const variant = columns <= fewColumns ? "roomy" : "dense";
-    if (document.getElementById("map")) report.draw("map", shown, { status, variant });
-    report.draw("effects", ofComparison(shown), { status });
+    const scope = inScope();
+    const chosen = passing(scope);
+    const [main, forced] = [true, false].map((open) => passing(scope.filter((row) => (row.tested === tested) === open)));
+    element("threshold-value").value = (threshold.value / 100).toFixed(2);
+    threshold.closest("label").hidden = show.value !== "threshold";
+    element("chosen-status").textContent = describe(chosen);
+    if (element("map")) report.browse("map", main.rows, "id", { status: main.status, form: mapForm });
+    report.browse("effects", main.rows, "line", { status: main.status });
+    if (element("forced")) report.browse("forced", forced.rows, "line", { status: forced.status });
+    if (curves) drawCurves(chosen);
+    report.tables.findings.list(chosen.rows);
+    offerFindings([...new Set([...chosen.rows, ...main.rows, ...forced.rows])]);
   }
 
-  function restart() {
-    featurePage.selectedIndex = 0;
-    update();
-  }
-
-  threshold.addEventListener("input", () => {
-    calledOnly.checked = false;
-    restart();
-  });
-  calledOnly.addEventListener("change", restart);
-  term?.addEventListener("change", restart);
-  featurePage.addEventListener("change", update);
-  comparison.addEventListener("change", () => {
-    wanted = Number(comparison.value);
-    update();
-  });
+  term?.addEventListener("change", offerComparisons);
+  for (const menu of [term, comparison, level, show]) menu?.addEventListener("change", update);
+  for (const field of [search, threshold]) field.addEventListener("input", update);
+  offerComparisons();
   update();
 })();

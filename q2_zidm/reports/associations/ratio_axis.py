@@ -22,6 +22,8 @@ def ratio_axis(title: str, reach: str) -> alt.Axis:
         title=title,
         values=alt.ExprRef(f"[{', '.join(f'{k} * {step}' for k in range(-3, 4))}]"),
         labelExpr=f"{reach} < 10 || datum.value == 0 ? {FRACTION_LABEL} : {power}",
+        labelOverlap=False,
+        labelFlush=False,
         grid=False,
     )
 

@@ -3,44 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from q2_zidm.design.table.counts import AnyTable
-from q2_zidm.design.types import LEVELS, Account, ColumnUse
+from q2_zidm.design.types import LEVELS
 from q2_zidm.reports import wording
 from q2_zidm.reports.associations.charts import Layout, association_map, effect_plot, scored_by
 from q2_zidm.reports.associations.community import reference, with_community
 from q2_zidm.reports.associations.counts import with_counts
 from q2_zidm.reports.associations.curves import with_curves
-from q2_zidm.reports.associations.findings import (
-    EITHER,
-    HIGHER,
-    LOWER,
-    NOT_SELECTED,
-    SELECTED,
-    UNCLEAR,
-    findings,
-    hundredths,
-)
+from q2_zidm.reports.associations.findings import EITHER, NOT_SELECTED, SELECTED, findings
 from q2_zidm.reports.associations.observed import Observed
+from q2_zidm.reports.associations.raw import with_raw
+from q2_zidm.reports.associations.summary import summary, threshold_sentences
 from q2_zidm.reports.packing import records
 from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.results import Effects, Inclusion, Notes
 
 PAGE_FEATURES = 30
-MOST_FEATURES_AT_ONCE = 300
 FEW_COLUMNS = 14
-EXTREME_RATIO = 1000
 NEAREST_PAIRS = 10
-LEADING = 3
 MOST_ROWS = 20_000
 MOST_FORCED_ROWS = 5_000
-FORCED_DRAWN = 30
 
 _NAMES = {"id": "feature-id", "label": "label", "level": "level", "term": "term"}
 _RATIOS = {
@@ -58,23 +48,17 @@ _CERTAIN = {
     "status": "selected",
 }
 _SPECIFIC = {"sure": "term-certainty", "specific": "specific", "share": "mean-share"}
+_RAW = {"observed": "observed-ratio", "seen": "seen-in", "raw": "raw-counts"}
 _DRAWN = (
     "lineage", "direction", "certainty", "sure", "specific", "score", "step", "called", "tested",
     "pair", "term_number", "column", "title", "brief", "heading", "heading_line", "feature", "line",
-    "rhat", "abundance_reach", "presence_reach",
+    "rhat", "abundance_reach", "presence_reach", "course", "variable", "against",
 )  # fmt: skip
 _NO_MPPI = (
     "These effects come from a run that selected its terms, and its MPPIs were not given. Each "
     "effect assumes that its term is in the model, so an interval that excludes no change is not "
     "evidence of an association. Give the run's mppi to see which pairs were selected."
 )
-
-
-class Tally(NamedTuple):
-    """How many pairs were called, and how many of those are expected to be false."""
-
-    pairs: int
-    false: float
 
 
 def write_associations(
@@ -104,7 +88,10 @@ def write_associations(
     rows = findings(effects.table, inclusion, features, page.notes)
     page = replace(page, warnings=taxonomy_warnings(feature_ids, taxonomy))
     observed = None if table is None else Observed(table, metadata, page.notes, taxonomy)
-    page = _fill(page, rows[rows["drawn"]], inclusion, "" if observed is None else "Counts")
+    if observed is not None:
+        observed.check(rows)
+        rows = with_raw(rows, observed)
+    page = _fill(page, rows[rows["drawn"]], inclusion)
     page = page.adding(downloads=_downloads(rows, inclusion is not None, page.notes))
     page = with_counts(page, page.tables["findings"].rows, observed)
     page = with_curves(page, rows[rows["at"].notna()])
@@ -143,63 +130,84 @@ def _matching_mppi(effects: Effects, mppi: Inclusion | None) -> pd.DataFrame | N
     )
 
 
-def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None, action: str) -> Page:
+def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None) -> Page:
     tested = mppi is not None
     main, forced = rows[rows["tested"] == tested], rows[rows["tested"] != tested]
-    saved = _saved(tested, page.notes)
-    fields = [*saved, *(name for name in _DRAWN if name not in saved)]
+    saved = _saved(rows, tested, page.notes)
+    fields = list(dict.fromkeys([*saved, *rows.columns.intersection(_DRAWN)]))
     carried = pd.concat([_best_rows(main), forced.head(MOST_FORCED_ROWS)])[fields]
-    carried["status"] = carried["status"].where(carried["tested"] == tested, "forced")
-    layout, first = _layout(main, tested, page.notes), _first_view(main)[fields]
-    columns = first["column"].nunique()
-    map_leads = columns > 1
-    roomy = columns + first[scored_by(tested)].nunique() <= FEW_COLUMNS
-    figures = {"effects": Figure(effect_plot(first, layout), saved, not map_leads, scripted=True)}
-    if main["column"].nunique() > 1:
-        forms = {
-            form: association_map(first, layout, form == "roomy") for form in ("roomy", "dense")
-        }
-        chart = forms["roomy" if roomy else "dense"]
-        figures["map"] = Figure(chart, saved, map_leads, scripted=True, variants=forms)
+    carried["verdict"] = carried["status"].where(carried["tested"] == tested, "forced")
+    saved = {"verdict" if name == "status" else name: x for name, x in saved.items()}
+    layout = _layout(main, tested, page.notes)
+    figures = _figures(main[fields], layout, saved)
     if len(forced):
-        chart = effect_plot(forced.head(FORCED_DRAWN)[fields], _layout(forced, False, page.notes))
-        figures["forced"] = Figure(chart, _saved(False, page.notes))
+        chart = effect_plot(pd.DataFrame(), _layout(forced, False, page.notes))
+        own = _saved(rows, False, page.notes)
+        figures["forced"] = Figure(chart, own, scripted=True, per_page=PAGE_FEATURES)
     context = {
         "levels": layout.levels,
         "by_certainty": layout.by_certainty,
+        "has_raw": layout.has_raw,
         "score": layout.score_name,
-        "map_leads": map_leads,
+        "map_leads": not figures["effects"].lead,
         "rows": len(rows),
         "carried": len(carried),
+        "terms": _term_choices(rows, tested),
         "forced_clear": int(forced["called"].sum()),
         "forced_rows": len(forced),
-        "forced_drawn": min(len(forced), FORCED_DRAWN),
-        **_summary(main, mppi, page.notes),
+        **summary(main, mppi, page.notes),
     }
     data = {
         "tested": tested,
-        "pageFeatures": PAGE_FEATURES,
         "nearestPairs": NEAREST_PAIRS,
-        "mostFeatures": MOST_FEATURES_AT_ONCE,
         "fewColumns": FEW_COLUMNS,
         "scoredBy": scored_by(tested),
-        "unclear": UNCLEAR,
-        "thresholds": _threshold_sentences(main, mppi, page.notes.evidence),
-        "beyond": _beyond(main.drop(carried.index, errors="ignore")),
+        "thresholds": threshold_sentences(main, mppi, page.notes.evidence),
+        "beyond": _beyond(rows.drop(carried.index)),
     }
-    return replace(
-        page,
-        figures=figures,
-        tables={"findings": Table(carried, _table_columns(layout), action)},
-        context=context,
-        data=data,
-    )
+    columns = _table_columns(layout)
+    own_columns = [x for x in columns if x.field not in ("label", "term", "rhat", "share")]
+    tables = {
+        "findings": Table(
+            carried, columns, "Open", {**saved, "rhat": "rhat", "lineage": "lineage"}
+        ),
+        "estimates": Table(pd.DataFrame(), own_columns),
+    }
+    return replace(page, figures=figures, tables=tables, context=context, data=data)
 
 
-def _saved(tested: bool, notes: Notes) -> dict[str, str]:
+def _figures(rows: pd.DataFrame, layout: Layout, saved: dict[str, str]) -> dict[str, Figure]:
+    """The map leads, unless it would open on a single column."""
+    first = _first_view(rows)
+    columns = first["column"].nunique()
+    paged = partial(Figure, columns=saved, scripted=True, per_page=PAGE_FEATURES)
+    figures = {"effects": paged(effect_plot(first, layout), lead=columns == 1)}
+    if rows["column"].nunique() > 1:
+        forms = {x: association_map(first, layout, x == "roomy") for x in ("roomy", "dense")}
+        roomy = columns + first[scored_by(layout.tested)].nunique() <= FEW_COLUMNS
+        chart = forms["roomy" if roomy else "dense"]
+        figures["map"] = paged(chart, lead=columns > 1, variants=forms)
+    return figures
+
+
+def _term_choices(rows: pd.DataFrame, tested: bool) -> list[tuple[int, str]]:
+    """Each term, with the number of features that it was selected for."""
+    terms = rows.drop_duplicates("term_number").sort_values("term_number")
+    hits = rows[rows["called"]].groupby("term_number")["id"].nunique()
+    return [
+        (number, f"{wording.shorten(term, 60)} ({'forced, ' * forced}{hits.get(number, 0):,})")
+        for number, term, forced in zip(
+            terms["term_number"], terms["term"], terms["tested"] != tested, strict=True
+        )
+    ]
+
+
+def _saved(rows: pd.DataFrame, tested: bool, notes: Notes) -> dict[str, str]:
+    evidence = _TESTED if tested else _UNTESTED
     if notes.evidence == "certainty":
-        return {**_NAMES, **_RATIOS, **_CERTAIN, **(_SPECIFIC | _TESTED if tested else {})}
-    return {**_NAMES, **_RATIOS, **(_TESTED if tested else _UNTESTED)}
+        evidence = _CERTAIN | (_SPECIFIC | _TESTED if tested else {})
+    course = {"course": "course"} if rows["at"].notna().any() else {}
+    return {**_NAMES, **_RATIOS, **evidence, **course, **(_RAW if "raw" in rows else {})}
 
 
 def _layout(rows: pd.DataFrame, tested: bool, notes: Notes) -> Layout:
@@ -209,6 +217,7 @@ def _layout(rows: pd.DataFrame, tested: bool, notes: Notes) -> Layout:
         tested=tested,
         statuses=[status for status in (SELECTED, EITHER, NOT_SELECTED) if status in statuses],
         by_certainty=notes.evidence == "certainty",
+        has_raw="raw" in rows,
     )
 
 
@@ -230,116 +239,23 @@ def _first_view(rows: pd.DataFrame) -> pd.DataFrame:
     return shown[shown["id"].isin(shown["id"].unique()[:PAGE_FEATURES])]
 
 
-def _summary(rows: pd.DataFrame, mppi: pd.DataFrame | None, notes: Notes) -> dict[str, Any]:
-    called = rows[rows["called"]]
-    terms = rows[["term_number", "term"]].drop_duplicates().sort_values("term_number")
-    hits = called.groupby("term_number")["id"].nunique()
-    lowest = called["step"].min() if len(called) else (97 if mppi is None else 50)
-    all_terms = {*notes.account.abundance_terms, *notes.account.presence_terms}
-    odds = called.loc[called["level"] == "presence", "ratio"]
-    all_pairs = len(terms) == 1 and _has_all_pairs(rows, notes.account)
-    summary = {
-        "tested": mppi is not None,
-        "called": len(called),
-        "features": rows["id"].nunique(),
-        "features_called": called["id"].nunique(),
-        "leading_terms": list(called["term"].unique()[:LEADING]),
-        "terms_called": [f"“{term}”" for term in called["term"].unique()],
-        "terms": [
-            (number, f"{wording.shorten(term, 60)} ({hits.get(number, 0):,})")
-            for number, term in terms.itertuples(index=False)
-        ],
-        "only_term": rows["term"].iloc[0] if len(terms) == 1 else None,
-        "is_contrast": len(terms) == 1 and len(all_terms - set(notes.account.forced_terms)) > 1,
-        "all_pairs": all_pairs,
-        "numeric": bool((rows["contrast"] == "").any()),
-        "categorical": bool(((rows["contrast"] != "") & rows["at"].isna()).any()),
-        "ordered": [] if all_pairs else _ordered(rows, notes.account),
-        "several_contrasts": bool(rows["column"].nunique() > len(terms)),
-        "extreme": bool((np.abs(np.log(odds)) > np.log(EXTREME_RATIO)).any()),
-        "extreme_ratio": EXTREME_RATIO,
-        "threshold": lowest,
-        "best": rows.iloc[0],
-        "higher": int((called["direction"] == HIGHER).sum()),
-        "lower": int((called["direction"] == LOWER).sum()),
-        "leading": called[called["direction"] != UNCLEAR].drop_duplicates("id").head(LEADING),
-        "doubt": float((1 - called["certainty"]).sum()),
-    }
-    return summary if mppi is None else {**summary, **_tallies(mppi, notes.evidence)}
-
-
-def _ordered(rows: pd.DataFrame, account: Account) -> list[ColumnUse]:
-    """The variables of these rows' terms whose levels are in order."""
-    terms = f":{':'.join(rows['term'].unique())}:"
-    return [x for x in account.columns if x.levels and not x.reference and f":{x.name}:" in terms]
-
-
-def _has_all_pairs(rows: pd.DataFrame, account: Account) -> bool:
-    """Whether one term's rows are those of `contrast`: more than its levels against a reference."""
-    levels = {column.name: len(column.levels) for column in account.columns}
-    return 0 < levels.get(rows["term"].iloc[0], 0) <= rows["column"].nunique()
-
-
-def _tallies(mppi: pd.DataFrame, evidence: str) -> dict[str, Any]:
-    """A pair is false overall if its term is in at neither level, which `either` measures."""
-    selected = mppi[mppi["selected"]]
-    by_level = {
-        level: _tally(selected.loc[selected["level"] == level, evidence]) for level in LEVELS
-    }
-    pairs = mppi.groupby(["feature-id", "term"]).agg({evidence: "max", "selected": "any"})
-    overall = _tally(pairs.loc[pairs["selected"], evidence])
-    placed = selected[selected["level"] != "either"].drop_duplicates(["feature-id", "term"])
-    specific = mppi[mppi["specific"].eq(True)] if evidence == "certainty" else mppi[:0]
-    specific = specific[["feature-id", "term"]].merge(selected[["feature-id", "term"]])
-    return {
-        "by_level": by_level,
-        "overall": overall,
-        "at_both": sum(tally.pairs for tally in by_level.values()) - len(placed),
-        "unplaced": overall.pairs - len(placed),
-        "candidates": len(pairs),
-        "specific": len(specific.drop_duplicates(["feature-id", "term"])),
-    }
-
-
-def _tally(probabilities: pd.Series) -> Tally:
-    return Tally(len(probabilities), float((1 - probabilities).sum()))
-
-
-def _threshold_sentences(rows: pd.DataFrame, mppi: pd.DataFrame | None, evidence: str) -> list[str]:
-    """What passes each threshold from 0 to 1 in hundredths, counted over the whole result."""
-    source, score = (rows, "score") if mppi is None else (mppi, evidence)
-    noun = "effect" if mppi is None else "pair"
-    fault = "in the wrong direction" if mppi is None and evidence == "mppi" else "false"
-    scores = {level: source.loc[source["level"] == level, score] for level in LEVELS}
-    steps = {level: hundredths(values) for level, values in scores.items()}
-    sentences = []
-    for step in range(101):
-        parts = []
-        for level, values in scores.items():
-            pairs, false = _tally(values[steps[level] >= step])
-            if pairs:
-                expected = (
-                    f"{wording.about(false)} expected {fault} ({wording.percent(false / pairs)})"
-                )
-                parts.append(f"{wording.count(pairs, f'{level} {noun}')}, {expected}")
-        sentences.append(
-            f"At {step / 100:.2f} or more, over all terms: {'; '.join(parts) or 'none'}."
-        )
-    return sentences
-
-
 def _table_columns(layout: Layout) -> list[Column]:
     q, mppi = Column("q", "q-value", "chance"), Column("mppi", "MPPI", "decimal")
-    lead, evidence = [], [mppi, q, Column("status", "Selected")]
+    lead, evidence = [], [mppi, q, Column("verdict", "Selected")]
     if layout.by_certainty:
-        lead = [Column("direction", "Direction"), Column("certainty", "Certainty", "decimal")]
+        lead = [Column("course", "Direction"), Column("certainty", "Certainty", "decimal")]
         specific = [Column("specific", "Specific"), Column("share", "Mean share"), mppi]
         evidence = evidence[1:] + specific * layout.tested
     elif not layout.tested:
         evidence = [
             Column("certainty", "Probability of direction", "decimal"),
-            Column("status", "Interval excludes 1"),
+            Column("verdict", "Interval excludes 1"),
         ]
+    raw = [
+        Column("observed", "Observed ratio", "ratio"),
+        Column("seen", "Seen in"),
+        Column("raw", "Raw counts"),
+    ]
     return [
         Column("label", "Feature", hover="lineage"),
         Column("term", "Term"),
@@ -349,13 +265,14 @@ def _table_columns(layout: Layout) -> list[Column]:
         Column("ratio", "Ratio", "ratio"),
         Column("ratio_lower", "95% from", "ratio"),
         Column("ratio_upper", "95% to", "ratio"),
+        *raw * layout.has_raw,
         *evidence,
         Column("rhat", "R-hat", "decimal"),
     ]
 
 
 def _downloads(rows: pd.DataFrame, tested: bool, notes: Notes) -> dict[str, pd.DataFrame]:
-    shared = {**_saved(tested, notes), "rhat": "rhat", "ess": "ess"}
+    shared = {**_saved(rows, tested, notes), "rhat": "rhat", "ess": "ess"}
     table = rows[[*shared, "lineage"]].rename(columns=shared)
     references = {term: reference(notes, term) for term in rows["term"].unique()}
     table["reference"] = rows["term"].map(references).where(rows["level"] == "abundance")

@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from q2_zidm.reports.abundances import report, write_abundances
+from q2_zidm.reports.abundances import one_sample, report, write_abundances
 from q2_zidm.tuyl import estimate_tuyl
 from tests import synthetic
 from tests.reports.pages import Written
@@ -81,12 +82,81 @@ def test_one_feature_is_shown_beside_its_observed_share(page, selection, browser
     np.testing.assert_allclose(rows["upper"], result.cells["upper"][:, 5], rtol=1e-2, atol=1e-12)
 
 
+def test_one_sample_is_found_and_listed_at_any_rank(tmp_path, selection, browser, monkeypatch):
+    monkeypatch.setattr(one_sample, "CELLS_A_FILE", 60)
+    result = selection.abundances
+    write_abundances(tmp_path, result, synthetic.taxonomy(), synthetic.metadata())
+    browser.open(tmp_path)
+    browser.type("#sample-search", "tongue")
+    assert browser.texts("#sample-choice option") == [f"S{i}" for i in range(2, 24, 3)]
+    browser.type("#sample-search", "S17")
+    saved = browser.saved("one-sample").set_index("feature-id").loc[list(result.feature_ids)]
+    assert set(saved["sample-id"]) == {"S17"}
+    assert list(saved["reads"]) == list(result.counts[17])
+    for name in ("mean", "lower", "upper", "prob-structural-zero", "prob-above-limit"):
+        np.testing.assert_allclose(saved[name], result.cells[name][17], rtol=1e-3, atol=1e-14)
+
+    browser.choose("#sample-rank", "Phylum")
+    phyla = browser.saved("one-sample").set_index("label").sort_index()
+    reads, means = (x[17].reshape(4, 3).sum(axis=0) for x in (result.counts, result.cells["mean"]))
+    assert list(phyla["reads"]) == list(reads)
+    np.testing.assert_allclose(phyla["mean"], means, rtol=1e-3)
+    beta = stats.beta(means * reads.sum(), (1 - means) * reads.sum())
+    np.testing.assert_allclose(phyla[["lower", "upper"]].T, beta.ppf([[0.025], [0.975]]), rtol=2e-3)
+
+
+def test_the_pages_beta_quantiles_are_scipys(page, browser):
+    browser.open(page.folder)
+    shapes = [0.01, 0.5, 1, 30, 2000, 4e7]
+    cases = [(chance, a, b) for chance in (0.025, 0.975) for a in shapes for b in shapes]
+    script = "return arguments[0].map((given) => betaQuantile(...given))"
+    found = browser.driver.execute_script(script, cases)
+    np.testing.assert_allclose(found, stats.beta.ppf(*np.transpose(cases)), rtol=5e-4, atol=1e-12)
+
+
+def test_a_bar_opens_its_sample(page, browser):
+    browser.open(page.folder)
+    browser.click(browser.driver.find_elements("css selector", BARS)[5])
+    assert browser.driver.switch_to.active_element == browser.find("#sample-panel")
+    assert browser.find("#sample-status").text.startswith(
+        f"{browser.marks(BARS)[5]['sample_id']} has"
+    )
+
+
+def test_the_core_is_the_features_over_the_limit_in_enough_samples(page, selection, browser):
+    result = selection.abundances
+    population = result.population.set_index("feature-id")
+    assert (
+        f"{(population['prevalence'] >= 0.5).sum()} of the 12 features are over 0.01%" in page.text
+    )
+    browser.open(page.folder)
+    browser.slide("#core-share", 80)
+    saved = browser.saved("core").set_index("feature-id")
+    expected = population[population["prevalence"] >= 0.8]
+    assert 0 < len(saved) == len(expected) < 12
+    for name in ("prevalence", "prevalence-lower", "prevalence-upper"):
+        np.testing.assert_allclose(saved.loc[expected.index, name], expected[name], rtol=1e-5)
+    seen = (synthetic.table(selection) > 0).mean()
+    np.testing.assert_allclose(saved["share-seen"], seen[saved.index], rtol=1e-5)
+
+
+def test_a_paged_charts_download_has_every_page(tmp_path, selection, browser, monkeypatch):
+    monkeypatch.setattr(report, "PAGE_FEATURES", 3)
+    write_abundances(tmp_path, selection.abundances)
+    browser.open(tmp_path)
+    assert len({cell["id"] for cell in browser.marks("#zeros .mark-rect.role-mark path")}) == 3
+    assert len(browser.saved("population")) == 12
+    assert (browser.saved("zeros")["count"] == 0).sum() == (selection.abundances.counts == 0).sum()
+
+
 def test_a_large_study_says_what_is_not_shown(tmp_path, selection, monkeypatch):
     monkeypatch.setattr(report, "MOST_SAMPLES", 10)
     monkeypatch.setattr(report, "MOST_CELLS", 50)
+    monkeypatch.setattr(one_sample, "MOST_CELLS", 100)
     write_abundances(tmp_path, selection.abundances)
     page = Written(tmp_path)
     assert "The charts show 10 of the samples" in page.text
+    assert "each sample's 4 leading features" in page.text
     assert "Only the 5 most abundant of 12 features" in page.text
     assert [len(cells["mean"]) for cells in page.payload["data"]["cells"]] == [10] * 5
     assert len(page.tsv("features.tsv")) == 12

@@ -71,6 +71,19 @@ def test_a_convergence_warning_is_at_the_top(awkward, name):
     assert 0 < Written(awkward / name).text.index("The chains have not converged.") < 120
 
 
+def test_only_a_run_that_converged_says_so(awkward, tmp_path, selection):
+    write_associations(tmp_path / "associations", selection.effects, selection.mppi)
+    write_abundances(tmp_path / "abundances", selection.abundances)
+    for name in PAGES[:2]:
+        assert "The run converged" in Written(tmp_path / name).text
+        assert "The run converged" not in Written(awkward / name).text
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone(awkward, browser, name):
+    assert browser.width_on_a_phone(awkward / name) == 390
+
+
 def test_a_warning_about_the_input_is_at_the_top(tmp_path):
     study, draws, settings = synthetic.run(select=True)
     account = replace(study.design.account, warnings=("The table looks rescaled.",))

@@ -77,12 +77,44 @@ def population_plot(rows: pd.DataFrame, inflated: bool) -> Chart:
             marks.interval_panel(
                 ("inflation", "inflation_lower", "inflation_upper"),
                 "Zero inflation",
-                alt.Axis(title="Chance of being absent from a sample", format="%", tickCount=5),
+                alt.Axis(
+                    title="Chance of being absent from a typical sample", format="%", tickCount=5
+                ),
                 alt.Scale(domain=[0, 1]),
                 labelled=False,
             )
         )
     return alt.hconcat(*panels, data=rows, spacing=30)
+
+
+def core_plot(rows: pd.DataFrame) -> Chart:
+    """Each feature's `prevalence` with its interval, beside the share of samples `seen`."""
+    axis = alt.Axis(title="Share of the samples", format="%", tickCount=5)
+    scale = alt.Scale(domain=[0, 1])
+    fields = ("prevalence", "prevalence_lower", "prevalence_upper")
+    panel = marks.interval_panel(fields, "Prevalence", axis, scale, labelled=True)
+    kinds = ["Over the limit, with 95% interval", "Seen in the table"]
+    colours = alt.Scale(domain=kinds, range=marks.SERIES[:2])
+    key = alt.Legend(title=None, orient="bottom")
+    seen = (
+        alt.Chart()
+        .transform_calculate(kind=repr(kinds[1]))
+        .mark_point(size=90, opacity=1)
+        .encode(
+            x=alt.X("seen:Q", axis=axis, scale=scale),
+            y=marks.on_row("row"),
+            stroke=alt.Stroke("kind:N", scale=colours, legend=key),
+            fill=alt.Fill(
+                "kind:N",
+                scale=alt.Scale(domain=kinds, range=[marks.BLUE, "transparent"]),
+                legend=key,
+            ),
+            tooltip=marks.feature_tooltip(seen="Seen in|.3~p"),
+        )
+    )
+    return alt.layer(*panel.layer, seen, data=rows).properties(
+        width=520, height=alt.Step(marks.ROW_HEIGHT)
+    )
 
 
 def zero_map(rows: pd.DataFrame, samples: int) -> Chart:
@@ -107,7 +139,7 @@ def zero_map(rows: pd.DataFrame, samples: int) -> Chart:
     return _across_samples(rows, layers, samples, alt.Step(marks.ROW_HEIGHT), width=WIDTH - 80)
 
 
-def feature_plot(rows: pd.DataFrame, samples: int, floor: float) -> Chart:
+def feature_plot(rows: pd.DataFrame, samples: int, floor: float, has_reads: bool) -> Chart:
     """One feature's `mean`, `lower`, `upper` and `observed` share in each sample.
 
     The axis is logarithmic down to `floor`, a power of ten, and linear from there to zero.
@@ -117,7 +149,7 @@ def feature_plot(rows: pd.DataFrame, samples: int, floor: float) -> Chart:
     scale = alt.Scale(type="symlog", constant=floor / 2, nice=False, domainMin=0, padding=8)
     tooltip = marks.tooltip(
         sample_id="Sample",
-        count="Reads|,",
+        **({"count": "Reads|,"} if has_reads else {}),
         observed="Observed share|.3~p",
         mean="Estimate|.3~p",
         lower="95% from|.3~p",

@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const { pageFeatures, mostFeatures, sampleIds, depths, loads, columns, ranks, cells } = report.data;
+  const { sampleIds, depths, loads, columns, ranks, cells } = report.data;
   const [BY_ABUNDANCE, BY_ID, BY_DEPTH] = [-1, -2, -3];
   const features = report.tables.features.rows.map((feature, row) => ({ ...feature, row }));
   const withZeros = features.filter(({ row }) => cells[row]?.count.includes(0));
@@ -47,7 +47,23 @@
 
   function drawPopulation() {
     if (!element("population")) return;
-    report.draw("population", report.page(element("population-page"), features, pageFeatures, mostFeatures));
+    const found = report.search(features, element("population-search").value);
+    report.browse("population", found, "row", { status: found.length ? "" : "Nothing matches." });
+  }
+
+  // A search looks beyond the core, since a reader who names a feature wants to see it.
+  function drawCore() {
+    if (!element("core")) return;
+    const [least, query] = [element("core-share").value, element("core-search").value.trim()];
+    const passes = (field) => (feature) => 100 * feature[field] >= least - 1e-4;
+    const ranked = [...features].sort((a, b) => b.prevalence - a.prevalence).map((feature, row) => ({ ...feature, row }));
+    const [core, sure, seen] = ["prevalence", "prevalence_lower", "seen"].map((field) => ranked.filter(passes(field)));
+    element("core-share-value").value = `${least}%`;
+    const size = `${report.thousands(core.length)} ${core.length === 1 ? "feature is" : "features are"} over the limit in at least ${least}% of the samples`;
+    const status = `${size}, ${report.thousands(sure.length)} by the whole interval. Counting the samples in which each was seen would give ${report.thousands(seen.length)}.`;
+    const rows = query ? report.search(ranked, query) : core.length ? core : ranked;
+    const note = query ? (rows.length ? "Shown are all that match, in the core or not." : "Nothing matches.") : core.length ? "" : "Shown are the most prevalent.";
+    report.browse("core", rows, "row", { status: `${status} ${note}` });
   }
 
   function cellRows({ id, label, lineage, row }, placed) {
@@ -62,8 +78,8 @@
   function drawZeros() {
     if (!element("zeros")) return;
     const placed = byLeadingTaxon(chosenRank());
-    const onPage = report.page(element("zeros-page"), withZeros, pageFeatures, mostFeatures);
-    report.draw("zeros", onPage.flatMap((feature) => cellRows(feature, placed)));
+    const cellsOf = (some) => some.flatMap((feature) => cellRows(feature, placed));
+    report.browse("zeros", withZeros, "row", { saved: () => cellsOf(withZeros), form: (some) => ({ drawn: cellsOf(some) }) });
   }
 
   function drawFeature() {
@@ -76,12 +92,13 @@
     rank: [drawComposition, drawZeros],
     group: acrossSamples,
     order: acrossSamples,
-    "population-page": [drawPopulation],
-    "zeros-page": [drawZeros],
+    "population-search": [drawPopulation],
+    "core-search": [drawCore],
+    "core-share": [drawCore],
     feature: [drawFeature],
   };
   for (const [id, charts] of Object.entries(redrawn)) {
-    element(id)?.addEventListener("change", () => charts.forEach((draw) => draw()));
+    element(id)?.addEventListener(element(id).matches("select") ? "change" : "input", () => charts.forEach((draw) => draw()));
   }
-  [drawPopulation, ...acrossSamples].forEach((draw) => draw());
+  [drawCore, drawPopulation, ...acrossSamples].forEach((draw) => draw());
 })();

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from q2_zidm.reports.abundances import charts
 from q2_zidm.reports.abundances.composition import Composition, compose, first_rank
+from q2_zidm.reports.abundances.one_sample import with_samples
 from q2_zidm.reports.abundances.samples import (
     SampleColumn,
     first_grouping,
@@ -24,10 +26,10 @@ from q2_zidm.reports.wording import shorten
 from q2_zidm.results import Abundances
 
 PAGE_FEATURES = 25
-MOST_FEATURES_AT_ONCE = 100
 MOST_SAMPLES = 1_500
 MOST_CELLS = 250_000
 MOST_FEATURES = 20_000
+CORE = 0.5
 
 _NAME_WIDTH = 50
 _POPULATION = {
@@ -37,6 +39,11 @@ _POPULATION = {
     "inflation": "zero-inflation",
     "inflation_lower": "zero-inflation-lower",
     "inflation_upper": "zero-inflation-upper",
+}
+_PREVALENCE = {
+    "prevalence": "prevalence",
+    "prevalence_lower": "prevalence-lower",
+    "prevalence_upper": "prevalence-upper",
 }
 _SAMPLE = {"sample_id": "sample-id", "group_label": "group"}
 _FEATURE = {"id": "feature-id", "label": "label"}
@@ -61,7 +68,8 @@ def write_abundances(
     shown = _choose(abundances, features)
     sample_ids = [abundances.sample_ids[place] for place in shown.samples]
     columns = sample_columns(sample_ids, metadata)
-    compositions = [compose(abundances.cells["mean"][shown.samples], rank) for rank in ranks(names)]
+    taxa = ranks(names)
+    compositions = [compose(abundances.cells["mean"][shown.samples], rank) for rank in taxa]
     rank, grouping = first_rank(compositions), first_grouping(columns, abundances.notes.account)
     bars = _bar_rows(compositions[rank], sample_ids, columns[grouping] if grouping >= 0 else None)
     context = {
@@ -73,8 +81,7 @@ def write_abundances(
         "leading_share": float(compositions[rank].shares[0].mean()),
     }
     data = {
-        "pageFeatures": PAGE_FEATURES,
-        "mostFeatures": MOST_FEATURES_AT_ONCE,
+        "hasReads": context["has_reads"],
         "sampleIds": sample_ids,
         "depths": abundances.counts.sum(axis=1, dtype=np.int64)[shown.samples].tolist(),
         "columns": [column._asdict() for column in columns],
@@ -98,6 +105,7 @@ def write_abundances(
             *metadata_warnings(abundances.sample_ids, metadata),
         ],
     )
+    page = with_samples(page, abundances, taxa, metadata)
     write_page(output_dir, _with_amounts(page, abundances, shown))
 
 
@@ -131,9 +139,10 @@ def _feature_table(abundances: Abundances, names: pd.DataFrame) -> pd.DataFrame:
     zero = abundances.counts == 0
     structural = np.where(zero, abundances.cells["prob-structural-zero"], 0)
     table = names.rename_axis("id").reset_index()
-    for field, column in _POPULATION.items():
+    for field, column in (_POPULATION | _PREVALENCE).items():
         table[field] = population[column].to_numpy(float)
     table["share"] = abundances.cells["mean"].mean(axis=0, dtype=np.float64)
+    table["seen"] = 1 - zero.mean(axis=0)
     table["zeros"] = zero.sum(axis=0)
     table["structural"] = structural.sum(axis=0, dtype=np.float64)
     return table.sort_values("share", ascending=False, kind="stable")
@@ -186,6 +195,11 @@ def _summary(abundances: Abundances, features: pd.DataFrame, shown: Shown) -> di
         "structural_share": features["structural"].sum() / max(zeros, 1),
         "inflated": inflated,
         "mapped": bool(mapped),
+        "has_reads": settings is None or not settings.proportions,
+        "has_core": bool(features["prevalence"].notna().any()),
+        "core_share": CORE,
+        "core": int((features["prevalence"] >= CORE - 1e-9).sum()),
+        "median_depth": float(np.median(abundances.counts.sum(axis=1))),
         "population": bool(features["abundance"].notna().any()),
     }
 
@@ -205,7 +219,9 @@ def _menus(
 def _figures(bars: pd.DataFrame, depths: list[int], context: dict[str, Any]) -> dict[str, Figure]:
     samples, no_rows = len(depths), pd.DataFrame()
     floor = 10.0 ** math.floor(-math.log10(np.median(depths)))
-    estimates = {name: name for name in ("count", "observed", "mean", "lower", "upper")}
+    reads = {"count": "count"} if context["has_reads"] else {}
+    estimates = reads | {name: name for name in ("observed", "mean", "lower", "upper")}
+    paged = partial(Figure, scripted=True, per_page=PAGE_FEATURES)
     figures = {
         "composition": Figure(
             charts.composition_bars(bars, samples),
@@ -214,17 +230,20 @@ def _figures(bars: pd.DataFrame, depths: list[int], context: dict[str, Any]) -> 
             scripted=True,
         ),
         "one-feature": Figure(
-            charts.feature_plot(no_rows, samples, floor),
+            charts.feature_plot(no_rows, samples, floor, context["has_reads"]),
             {**_SAMPLE, **_FEATURE, **estimates},
             scripted=True,
         ),
     }
     if context["population"]:
         chart = charts.population_plot(no_rows, context["inflated"])
-        figures["population"] = Figure(chart, {**_FEATURE, **_POPULATION}, scripted=True)
+        figures["population"] = paged(chart, {**_FEATURE, **_POPULATION})
+    if context["has_core"]:
+        saved = {**_FEATURE, **_PREVALENCE, "seen": "share-seen", "lineage": "lineage"}
+        figures["core"] = paged(charts.core_plot(no_rows), saved)
     if context["mapped"]:
-        saved = {**_SAMPLE, **_FEATURE, "count": "count", "structural": "prob-structural-zero"}
-        figures["zeros"] = Figure(charts.zero_map(no_rows, samples), saved, scripted=True)
+        saved = {**_SAMPLE, **_FEATURE, **reads, "structural": "prob-structural-zero"}
+        figures["zeros"] = paged(charts.zero_map(no_rows, samples), saved)
     return figures
 
 
@@ -232,9 +251,18 @@ def _table(features: pd.DataFrame, context: dict[str, Any]) -> Table:
     columns = [
         Column("label", "Feature", hover="lineage"),
         Column("share", "Mean share", "percent"),
+        Column("seen", "Samples with a read" if context["has_reads"] else "Seen in", "percent"),
     ]
-    estimates = [("abundance", "Population abundance"), ("inflation", "Zero inflation")]
-    for field, heading in estimates[: 1 + context["inflated"]] if context["population"] else ():
+    estimates = [
+        ("prevalence", "Prevalence", context["has_core"]),
+        ("abundance", "Population abundance", context["population"]),
+        (
+            "inflation",
+            "Absent from a typical sample",
+            context["population"] and context["inflated"],
+        ),
+    ]
+    for field, heading in (estimate[:2] for estimate in estimates if estimate[2]):
         columns += [
             Column(field, heading, "percent"),
             Column(f"{field}_lower", "95% from", "percent"),
@@ -247,5 +275,6 @@ def _table(features: pd.DataFrame, context: dict[str, Any]) -> Table:
 
 
 def _download(features: pd.DataFrame) -> pd.DataFrame:
-    names = {**_FEATURE, **_POPULATION, "share": "mean-share", "structural": "structural-zeros"}
+    names = {**_FEATURE, **_POPULATION, **_PREVALENCE}
+    names |= {"share": "mean-share", "seen": "share-seen", "structural": "structural-zeros"}
     return features.dropna(axis="columns", how="all").rename(columns=names)

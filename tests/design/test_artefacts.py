@@ -11,11 +11,14 @@ SUBJECTS = np.repeat([f"p{k}" for k in range(14)], 3)
 COPIES = sequenced(np.repeat(amounts(14), 3, axis=0) * RNG(0).lognormal(0, 0.3, (42, 30)))
 
 
-def test_clean_tables_get_no_warning():
-    for seed in range(20):
+def test_at_most_one_clean_table_in_a_hundred_gets_a_warning():
+    said = []
+    for seed in range(100):
         shares = amounts(seed=seed, spread=1.5)
-        shares[20:, :6] *= 1 + seed
-        assert not warnings(design(groups(), "group", sequenced(shares, uneven_depths(seed=seed))))
+        shares[20:, :6] *= 1 + seed % 20
+        table = sequenced(shares, uneven_depths(seed=seed))
+        said += design(groups(), "group", table).account.warnings
+    assert len(said) <= 1
 
 
 def test_near_copies_name_the_column_that_groups_them():

@@ -18,6 +18,12 @@ def test_iso_dates_are_days(form):
     assert "'date' was read as dates, in days since 2020" in warnings(built)
 
 
+@pytest.mark.parametrize("form", ["%d %b %Y", "%d-%b-%Y", "%d%b%Y", "%B %d, %Y", "%Y %b %d 09:30"])
+def test_a_date_with_its_months_name_is_not_ambiguous(form):
+    built = design(frame(date=DATES.strftime(form)), "date")
+    np.testing.assert_allclose(numbers(built), DAYS, atol=1e-9)
+
+
 def test_a_month_alone_is_its_first_day():
     built = design(frame(at=[f"2021-{month:02}" for month in range(1, 13)]), "at")
     np.testing.assert_allclose(numbers(built)[:4], [0, 31, 59, 90], atol=1e-9)
@@ -77,3 +83,11 @@ def test_a_doubtful_measurement_is_refused_for_what_it_is(cells, cause):
 @pytest.mark.parametrize("form", ["S{}", "{:03}ab", "{}A", "{}_1", "{0}x{0}"])
 def test_ids_are_not_measurements(form):
     assert "like an ID" in refusal(frame(x=[form.format(k) for k in range(12)]), "x")
+
+
+def test_an_empty_column_is_not_blamed_on_a_filter():
+    assert "The column 'x' is empty" in refusal(usual(x=[np.nan] * 12), "age + x")
+
+
+def test_a_curve_with_too_many_degrees_of_freedom_is_named():
+    assert "'spline(age, 11)' is not allowed" in refusal(usual(), "arm + spline(age,11)")

@@ -93,3 +93,22 @@ def test_the_course_of_the_infant_gut():
     assert names(built.abundance) == ["delivery", "spline(month)", "delivery:spline(month)"]
     assert list(built.account.group_counts) == ["host_subject_id", "month|host_subject_id"]
     assert built.abundance.terms[1].curve.base == load("ecam")[1]["month"].min()
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("moving-pictures", "body-site"),
+        ("hmp-gingival", "bodysite"),
+        ("hmp2-shares", "diagnosis"),
+        ("ecam", "delivery"),
+        ("gastrectomy", "Study.Group"),
+    ],
+)
+def test_a_clean_table_gets_no_warning(name, formula):
+    built = study(name, formula, prevalence_cutoff=0.1, proportions=name == "hmp2-shares").design
+    assert not warnings(built)
+
+
+def test_the_mouse_that_looks_like_the_other_donors_is_named():
+    assert "'recip.459.WT.HC3.D14' is 'hc_1' but" in warnings(study("pd-mice", "donor").design)

@@ -66,3 +66,9 @@ def test_a_bad_value_is_refused_by_name(name, value):
     with pytest.raises(ValueError, match=f"^{name} must be") as caught:
         Settings(**{name: value})
     assert repr(value) in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["draws", "chains", "min_depth", "fdr", "min_fold_change"])
+def test_a_vast_number_is_refused_by_name(name):
+    with pytest.raises(ValueError, match=f"{name} must be .*over 20 digits"):
+        Settings(**{name: 10**400})

@@ -1,7 +1,9 @@
 """The actions through QIIME 2's Python API."""
 
+import contextlib
 import dataclasses
 import inspect
+import os
 import pickle
 import subprocess
 import sys
@@ -211,3 +213,41 @@ def test_doubts_are_raised_as_the_frameworks_visible_warning(zidm, inputs):
         mppi = zidm.actions["select_covariates"](**inputs, formula="x1", **SHORT).mppi
     doubts = mppi.view(q2_zidm.Inclusion).notes.warnings
     assert doubts and set(doubts) <= {str(warning.message) for warning in raised}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux makes its reports in forks")
+def test_a_killed_report_loses_no_fit_and_its_notice_is_not_recycled(
+    zidm, inputs, monkeypatch, tmp_path
+):
+    def page(name):
+        asked = {**inputs, "formula": "x1", "replicates": 1, **SHORT}
+        zidm.actions["permutation_check"](**asked)[1].export_data(str(tmp_path / name))
+        return (tmp_path / name / "index.html").read_text()
+
+    cache = qiime2.Cache(tmp_path / "cache")
+    recycles = hasattr(qiime2.sdk, "ResultCollection")  # As 2022.11 does not.
+    with cache, cache.create_pool("recycle") if recycles else contextlib.nullcontext():
+        with monkeypatch.context() as patch:
+            patch.setattr("q2templates.render", lambda *_, **__: os.kill(os.getpid(), 9))
+            assert "plot-null-calls failed (Crash" in page("notice")
+        assert "<svg" in page("report")
+
+
+def test_a_pipeline_sees_shares_and_sums_them_to_a_rank(zidm, study, inputs, tmp_path):
+    shares = study.table.div(study.table.sum(axis=1), axis=0)
+    ids = study.table.columns.rename("Feature ID")
+    lineages = pd.Series([f"k__Bacteria; g__Genus{k // 2}" for k in range(10)], ids, name="Taxon")
+    results = zidm.actions["analyze"](
+        table=qiime2.Artifact.import_data("FeatureTable[RelativeFrequency]", shares),
+        taxonomy=qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages),
+        metadata=qiime2.Metadata(study.covariates.assign(reads=study.table.sum(axis=1))),
+        formula="x1",
+        read_depth="reads",
+        rank="genus",
+        **SHORT,
+    )
+    fitted = results.abundances.view(q2_zidm.Abundances)
+    assert fitted.feature_ids == tuple(f"k__Bacteria;g__Genus{k}" for k in range(5))
+    assert (fitted.counts[:, 0] == study.table.iloc[:, :2].sum(axis=1)).all()
+    results.associations_plot.export_data(str(tmp_path))
+    assert "summed to 5" in (tmp_path / "index.html").read_text(encoding="utf-8")

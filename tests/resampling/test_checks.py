@@ -117,3 +117,12 @@ def test_other_priors_are_tried_on_the_same_loads_slopes_and_curves(scale):
         np.testing.assert_array_equal(ours.loads.totals, real.loads.totals)
         np.testing.assert_array_equal(ours.design.abundance.matrix, real.design.abundance.matrix)
         np.testing.assert_array_equal(*(x.design.groupings[1].values for x in (ours, real)))
+
+
+def test_fits_side_by_side_give_the_same_result_and_say_how_long_is_left(capsys):
+    asked = {"formula": "arm + diet", "replicates": 2, **SHORT}
+    alone = q2_zidm.bootstrap_stability(TABLE, METADATA, **asked)
+    assert "Fitted 2 of 3; about" in capsys.readouterr().err
+    together = q2_zidm.bootstrap_stability(TABLE, METADATA, **asked, num_threads=2)
+    assert together.notes.settings.num_threads == 2
+    assert_same(replace(together, notes=alone.notes), alone)

@@ -14,7 +14,7 @@ AMOUNT = re.compile(
     r"(?<![a-z])(g?dna|qubit|picogreen|biomass|qpcr|yield|ng.?[uµμ]l)", re.IGNORECASE
 )
 
-_MOST_FEATURES = 2_000
+_MOST_FEATURES, _LARGEST = 2_000, 30
 _FALSE_ALARMS = 0.01
 # A contaminant's share is inversely proportional to the DNA, which is a slope of -1.
 _SLOPE = -0.5
@@ -67,7 +67,7 @@ def _followers(study: Study, level: Covariates, uneven: list[str], logs: np.ndar
     features = np.lexsort((ids, -seen))[: min(_MOST_FEATURES, (4 * seen >= len(logs)).sum())]
     if not len(features):
         return []
-    counts, depths = study.counts[:, features], study.depths[:, None]
+    counts, depths = study.counts[:, features], _sizes(study)[:, None]
     ranks = stats.rankdata(counts / depths, axis=0)
     _, between = _falling(logs - logs.mean() - amount, ranks - ranks.mean(axis=0), freedom)
     r, within = _falling(amount, _unexplained(ranks, columns), freedom)
@@ -78,6 +78,15 @@ def _followers(study: Study, level: Covariates, uneven: list[str], logs: np.ndar
     if not (suspects & steep & (within * suspects.sum() < _FALSE_ALARMS / 5)).any():
         return []
     return sorted(ids[features[suspects & steep & (within < _FALSE_ALARMS)]])
+
+
+def _sizes(study: Study) -> np.ndarray:
+    """Depths as the typical large feature gives them. A bloom adds reads and lowers every other
+    share, which is no contamination.
+    """
+    largest = np.lexsort((study.design.feature_ids, -study.counts.sum(axis=0)))[:_LARGEST]
+    logs = np.ma.log(study.counts[:, largest] / study.depths[:, None])
+    return study.depths * np.exp(np.ma.median(logs - logs.mean(axis=0), axis=1).filled(0))
 
 
 def _falling(x: np.ndarray, columns: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def from_shares(table: Table, read_depth: Column | None) -> Table:
     rows = np.split(shares.data, shares.indptr[1:-1])
     depths = None if read_depth is None else _depths(read_depth, totals > 0)
     limits, errors = np.array([_own_limit(np.sort(values)) for values in rows]).T
-    steps = _steps(rows)
+    steps = _steps(rows, depths)
     if steps is not None:
         counts = _scaled(shares, 1 / steps)
         counts.data = counts.data.round()
@@ -121,7 +121,7 @@ def _by_depth(limits: np.ndarray, errors: np.ndarray, depths: np.ndarray) -> np.
     return np.where(known, np.clip(drawn, 1 / depths, 1), limits)
 
 
-def _steps(rows: list[np.ndarray]) -> np.ndarray | None:
+def _steps(rows: list[np.ndarray], depths: np.ndarray | None) -> np.ndarray | None:
     """The share of one read in each sample, if nearly all of them show one.
 
     A step of 0.001 or the like in nearly every sample is only the last digit that was written.
@@ -134,7 +134,11 @@ def _steps(rows: list[np.ndarray]) -> np.ndarray | None:
     if found.sum() <= 0.9 * len(found) or np.median(np.abs(digits - digits.round())[found]) < 1e-5:
         return None
     least = np.array([values[0] if len(values) else 1.0 for values in distinct])
-    return np.where(np.isfinite(steps), steps, least)
+    steps = np.where(np.isfinite(steps), steps, least)
+    if depths is None:
+        return steps
+    reads = steps * depths  # A sample's few counts may have a common factor.
+    return np.where(np.isclose(reads, reads.round(), rtol=1e-5), 1 / depths, steps)
 
 
 def _step(values: np.ndarray) -> float:

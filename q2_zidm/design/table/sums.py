@@ -124,6 +124,6 @@ def _adds_up(whole: np.ndarray, pieces: np.ndarray, exactly: bool) -> bool:
     """
     seen = whole > 0
     if seen.sum() < 12 + 3 * len(pieces) or exactly:
-        return exactly and (seen.all() or seen.sum() > 2 * len(pieces))
+        return bool(exactly and (seen.all() or seen.sum() > 2 * len(pieces)))
     shares = pieces[:, seen] / whole[seen]
     return np.quantile(shares.sum(axis=0), 0.1) > 0.85 and shares[0].std() > 0.1

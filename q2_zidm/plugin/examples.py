@@ -64,6 +64,18 @@ def _trial() -> tuple[pd.DataFrame, pd.DataFrame]:
     return study.table.assign(**{_SPIKE_IN: spike}), pd.DataFrame(columns)
 
 
+def _cohort_metadata() -> Metadata:
+    frame = _metadata().to_dataframe()
+    return Metadata(frame.assign(site=np.resize(["Lyon", "Oslo"], len(frame))))
+
+
+def _taxonomy() -> Artifact:
+    features = _study().table.columns
+    lineages = [f"d__Bacteria; f__Family{k // 4}; g__Genus{k // 2}" for k in range(len(features))]
+    taxa = pd.Series(lineages, pd.Index(features, name="Feature ID"), name="Taxon")
+    return Artifact.import_data("FeatureData[Taxonomy]", taxa)
+
+
 def _run(action: str, *inputs: Any, **parameters: Any) -> Any:
     return PluginManager().plugins["zidm"].actions[action](*inputs, **parameters)
 
@@ -110,7 +122,7 @@ def _say(use: Usage, text: str) -> None:
     use.comment(text + "\n")  # Galaxy's help needs a blank line after it.
 
 
-def _call(use: Usage, action: str, names: dict[str, str] | None = None, **inputs: Any) -> None:
+def _call(use: Usage, action: str, names: dict[str, str] | None = None, /, **inputs: Any) -> None:
     """Run an action. Each output is saved under its own name, unless `names` has another."""
     call = use.UsageAction("zidm", action)
     outputs = call.get_action().signature.outputs
@@ -171,6 +183,20 @@ def analyze_a_study(use: Usage) -> None:
 def compare_all_diets(use: Usage) -> None:
     posterior = _result(use, "posterior")
     _call(use, "contrast", {"effects": "diet_contrasts"}, posterior=posterior, term="diet")
+
+
+def compare_arms_at_two_visits(use: Usage) -> None:
+    def fit() -> Artifact:
+        table, metadata = _trial()
+        counts = Artifact.import_data("FeatureTable[Frequency]", table.drop(columns=_SPIKE_IN))
+        return _run(
+            "fit_zidm", counts, Metadata(metadata), "treatment*month + (1|subject)"
+        ).posterior
+
+    _say(use, "From a fit of 'treatment*month', compare the arms at months 3 and 9.")
+    asked = {"term": "treatment", "at": ["month::3", "month::9"]}
+    posterior = use.init_artifact("posterior", fit)
+    _call(use, "contrast", {"effects": "arms_by_month"}, posterior=posterior, **asked)
 
 
 def estimate_each_sample(use: Usage) -> None:
@@ -256,3 +282,71 @@ def show_sensitivity(use: Usage) -> None:
 def compare_two_models(use: Usage) -> None:
     first, second = (_checked(use, "stability", model, model) for model in ("adaptive", "original"))
     _call(use, "compare_stability", {"visualization": "comparison"}, first=first, second=second)
+
+
+def _cohort_inputs(use: Usage) -> dict[str, Any]:
+    metadata = use.init_metadata("metadata", _cohort_metadata)
+    return {"table": _counts(use), "metadata": metadata, "formula": "bmi", "study": "site"}
+
+
+@functools.cache
+def _summaries() -> Artifact:
+    return _run("summarize_studies", _table(), _cohort_metadata(), "bmi", "site")[0]
+
+
+def _site(name: str) -> Artifact:
+    sites = _cohort_metadata().to_dataframe()["site"]
+    table = Artifact.import_data("FeatureTable[Frequency]", _study().table[sites == name])
+    return _run("select_covariates", table, _metadata(), "bmi", warmup=50, draws=100).mppi
+
+
+def pool_two_sites(use: Usage) -> None:
+    _say(use, "Find the features that go with BMI at both sites, adjusting for age at each.")
+    _call(
+        use,
+        "meta_analyze",
+        {"visualization": "forest_plots"},
+        **_cohort_inputs(use),
+        forced_terms=["age"],
+    )
+
+
+def pool_stored_selections(use: Usage) -> None:
+    _say(use, "Each site ran select-covariates, and sent only its mppi.")
+    names = ["Lyon", "Oslo"]
+    studies = [use.init_artifact(x.lower(), functools.partial(_site, x)) for x in names]
+    _call(use, "combine_studies", {"visualization": "forest_plots"}, studies=studies, names=names)
+
+
+def summarize_two_sites(use: Usage) -> None:
+    _call(use, "summarize_studies", **_cohort_inputs(use))
+
+
+def pool_summaries(use: Usage) -> None:
+    _call(use, "pool_studies", studies=[use.init_artifact("summaries", _summaries)])
+
+
+def show_forest_plots(use: Usage) -> None:
+    pooled = use.init_artifact("meta_analysis", lambda: _run("pool_studies", [_summaries()])[0])
+    _call(use, "plot_meta_analysis", {"visualization": "forest_plots"}, meta_analysis=pooled)
+
+
+def _rank_inputs(use: Usage) -> dict[str, Any]:
+    return {**_inputs(use), "taxonomy": use.init_artifact("taxonomy", _taxonomy), "formula": "bmi"}
+
+
+def scan_every_rank(use: Usage) -> None:
+    _say(use, "Does BMI go with single features, or with whole genera or families?")
+    _call(use, "scan_ranks", {"visualization": "tree"}, **_rank_inputs(use))
+
+
+def select_families_and_genera(use: Usage) -> None:
+    _call(use, "select_at_ranks", **_rank_inputs(use), ranks=["family", "genus"])
+
+
+def show_the_tree(use: Usage) -> None:
+    def scan() -> Artifact:
+        asked = {"taxonomy": _taxonomy(), "ranks": ["genus", "feature"], "draws": 100}
+        return _run("select_at_ranks", _table(), _metadata(), "bmi", **asked)[0]
+
+    _call(use, "plot_ranks", {"visualization": "tree"}, scan=use.init_artifact("scan", scan))

@@ -1,28 +1,40 @@
 """Every pairwise difference between a categorical term's levels, from the stored draws."""
 
 import math
+from dataclasses import replace
 
+from q2_zidm.design.covariates.held import At, compare_at
 from q2_zidm.design.types import Design, Term
 from q2_zidm.design.wording import listing, quoted, suggestion
 from q2_zidm.results import Effects, Posterior
 from q2_zidm.summaries.effects import describe_effects, effects_table
+from q2_zidm.summaries.sums import describe_sums
 from q2_zidm.summaries.whole import level_effects
 
 MOST_ROWS = 20_000_000
 
 
-def contrast(posterior: Posterior, term: str) -> Effects:
+def contrast(posterior: Posterior, term: str, at: At | None = None) -> Effects:
     """The difference between every two levels of the categorical `term`, with no new fit.
 
-    Raises ValueError for a term that is numeric, an interaction or not in the model.
+    `at` holds the columns that the term interacts with at some values, as ``["days::49"]`` or
+    ``{"days": [7, 49]}``. Every combination of them gets its rows.
+
+    Raises ValueError for a term that is numeric, an interaction or not in the model, and for a
+    value that the samples do not reach.
     """
-    design = posterior.design
+    design, notes = posterior.design, posterior.notes
+    fold = notes.settings.min_fold_change if notes.settings else 1.0
+    if at:
+        asked = compare_at(design, term, at, MOST_ROWS // (2 * len(design.feature_ids)))
+        described = describe_sums(level_effects(design, posterior.draws), asked, fold)
+        account = replace(notes.account, warnings=notes.account.warnings + asked.warnings)
+        return Effects(effects_table(described), replace(notes, account=account))
     found = _terms_named(design, term)
     _check_terms(design, [t for terms in found for t in terms])
     pairs = [[t.all_pairs() for t in terms] for terms in found]
-    fold = posterior.notes.settings.min_fold_change if posterior.notes.settings else 1.0
     described = describe_effects(level_effects(design, posterior.draws), fold, 1, pairs)
-    return Effects(effects_table(described), posterior.notes)
+    return Effects(effects_table(described), notes)
 
 
 def _terms_named(design: Design, name: str) -> list[list[Term]]:

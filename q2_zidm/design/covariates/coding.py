@@ -22,6 +22,7 @@ from q2_zidm.design.covariates.span import TOLERANCE
 from q2_zidm.design.covariates.variables import Categorical, Numeric, Unusable, Values
 from q2_zidm.design.formula.terms import Product, term_name
 from q2_zidm.design.formula.variable import Variable
+from q2_zidm.design.recipe import Factor, Operation, Quantity, Recipe
 from q2_zidm.design.types import Contrast, Curve
 from q2_zidm.design.wording import quoted
 
@@ -44,6 +45,7 @@ class Block:
     curve: Curve | None = None
     warnings: tuple[str, ...] = ()
     numeric: bool = False
+    recipe: Recipe | None = None
 
     @property
     def name(self) -> str:
@@ -62,7 +64,7 @@ def code_term(
     slopes = {v: x for v in product if isinstance(x := values[v], Numeric)}
     cells, cell_of_sample = _cells(product, factors, model)
     check_width(cells.basis.shape[1] * math.prod(max(v.degree, 1) for v in product))
-    raw, unit = _columns(product, cells.basis[cell_of_sample], slopes, model)
+    raw, unit, quantities = _columns(product, cells.basis[cell_of_sample], slopes, model)
     centre = raw.mean(axis=0) * centred
     scale = np.sqrt(raw.var(axis=0).mean())
     if scale <= 1e-15 * max(np.abs(raw).max(), 1.0):
@@ -79,13 +81,24 @@ def code_term(
         Contrast(label, tuple((weights / (scale * unit)).tolist())) for label, weights in compared
     )
     matrix = (raw - centre) / scale
+    recipe = Recipe(
+        tuple(Factor(v.name, v.column, x.levels, x.reference) for v, x in factors.items()),
+        _rows(cells.levels),
+        _rows(cells.basis / scale),
+        quantities,
+    )
     if slopes or len(factors) > 1:
         warnings = tuple(cell_cautions(term_name(product), cells, np.bincount(cell_of_sample)))
-        return Block(product, matrix, contrasts, (), (), curve, warnings, numeric=bool(slopes))
+        return Block(product, matrix, contrasts, (), (), curve, warnings, bool(slopes), recipe)
     (factor,) = factors.values()
     order = sorted(range(len(factor.levels)), key=lambda level: level != factor.reference)
-    coding = tuple(map(tuple, ((cells.basis - centre) / scale)[order].tolist()))
-    return Block(product, matrix, contrasts, tuple(factor.levels[k] for k in order), coding)
+    coding = _rows(((cells.basis - centre) / scale)[order])
+    levels = tuple(factor.levels[k] for k in order)
+    return Block(product, matrix, contrasts, levels, coding, recipe=recipe)
+
+
+def _rows(matrix: np.ndarray) -> tuple[tuple, ...]:
+    return tuple(map(tuple, matrix.tolist()))
 
 
 def check_width(columns: int) -> None:
@@ -154,8 +167,9 @@ def _basis(levels: np.ndarray, simpler: list[list[int]]) -> np.ndarray:
 
 def _columns(
     product: Product, patterns: np.ndarray, slopes: Mapping[Variable, Numeric], model: Model
-) -> tuple[np.ndarray, float]:
-    """The samples' `patterns` times the scaled numeric variables, and the product of the scales.
+) -> tuple[np.ndarray, float, tuple[Quantity, ...]]:
+    """The samples' `patterns` times the scaled numeric variables, the product of the scales, and
+    how to make those variables again.
 
     A variable is centred only where the model has the terms that absorb the shift. Elsewhere its
     zero matters: in time + group:time the groups start level at time 0, and curves at their start.
@@ -170,14 +184,26 @@ def _columns(
             f"{quoted(term_name(product))} crosses more than {limits.INTERACTION_CURVES} curves. "
             "Use some of its columns as they are."
         )
-    multiplier: np.ndarray | float = 1.0
-    unit = 1.0
+    unit, quantities = 1.0, []
     for variable, x in slopes.items():
         if x.basis:
-            curves = x.basis.columns
-            curves = curves if variable in centred else curves - curves[x.values.argmin()]
-            patterns = (patterns[:, :, None] * curves[:, None, :]).reshape(len(curves), -1)
+            start = 0.0 if variable in centred else x.basis.columns[x.values.argmin()]
+            curves, knots = x.basis.columns - start, x.basis.knots
+            at_knots = x.basis.at_knots - start
         else:
-            zero = x.centre if variable in centred else 0.0
-            multiplier, unit = multiplier * (x.values - zero) / x.scale, unit * x.scale
-    return patterns * np.reshape(multiplier, (-1, 1)), unit
+            zero, unit = x.centre if variable in centred else 0.0, unit * x.scale
+            knots = np.array([x.values.min(), x.values.max()])
+            curves, at_knots = ((v[:, None] - zero) / x.scale for v in (x.values, knots))
+        patterns = (patterns[:, :, None] * curves[:, None, :]).reshape(len(curves), -1)
+        quantities.append(
+            Quantity(
+                variable.inner if x.basis else variable.name,
+                variable.column,
+                tuple(Operation(*step) for step in variable.steps),
+                variable.kind == "spline",
+                tuple(knots.tolist()),
+                _rows(at_knots),
+                tuple(curves.mean(axis=0).tolist()),
+            )
+        )
+    return patterns, unit, tuple(quantities)

@@ -8,6 +8,9 @@ import numpy as np
 
 _STEP_COUNTS = (12, 10, 11)
 
+_Family = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
+"""Knots from 0 to 1, and the function that gives the curves at any values."""
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -15,28 +18,33 @@ class Basis:
 
     The prior is the same in any such basis, so it depends only on which curves can be made.
 
-    columns  sample × curve
-    points   Round values over the variable's range, the first of which is the base
-    changes  point after the first × curve: the curve's change from the base
+    columns   sample × curve
+    points    Round values over the variable's range, the first of which is the base
+    changes   point after the first × curve: the curve's change from the base
+    knots     Enough values to determine a curve, from the least to the greatest
+    at_knots  knot × curve
     """
 
     columns: np.ndarray
     points: np.ndarray
     changes: np.ndarray
+    knots: np.ndarray
+    at_knots: np.ndarray
 
 
 def curve_basis(values: np.ndarray, kind: str, degree: int) -> Basis:
     """`values` must have more distinct numbers than `degree`."""
     low, span = values.min(), np.ptp(values)
     unit = (values - low) / span
-    curves = _natural_spline(unit, degree) if kind == "spline" else _polynomial(degree)
+    knots, curves = _natural_spline(unit, degree) if kind == "spline" else _polynomial(degree)
     raw = curves(unit)
     patterns, triangle = np.linalg.qr(raw - raw.mean(axis=0))
     points = report_points(float(low), float(values.max()))
     at_points = curves((points - low) / span)
     size = math.sqrt(len(values))
     changes = np.linalg.solve(triangle.T, (at_points[1:] - at_points[0]).T).T
-    return Basis(patterns * size, points, changes * size)
+    at_knots = np.linalg.solve(triangle.T, (curves(knots) - raw.mean(axis=0)).T).T
+    return Basis(patterns * size, points, changes * size, low + span * knots, at_knots * size)
 
 
 def report_points(low: float, high: float) -> np.ndarray:
@@ -53,7 +61,7 @@ def report_points(low: float, high: float) -> np.ndarray:
     return np.array([first, *inner[1:-1], last]) + 0.0
 
 
-def _natural_spline(values: np.ndarray, degree: int) -> Callable[[np.ndarray], np.ndarray]:
+def _natural_spline(values: np.ndarray, degree: int) -> _Family:
     """Knots are at the ends and at quantiles, as in R's ns(), unless ties make two the same."""
     from scipy.interpolate import CubicSpline
 
@@ -65,8 +73,9 @@ def _natural_spline(values: np.ndarray, degree: int) -> Callable[[np.ndarray], n
             columns = spline(values)
             if np.linalg.matrix_rank(columns - columns.mean(axis=0), tol=1e-7) == degree:
                 break
-    return spline
+    return spline.x, spline
 
 
-def _polynomial(degree: int) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda x: np.polynomial.legendre.legvander(2 * x - 1, degree)[:, 1:]
+def _polynomial(degree: int) -> _Family:
+    chebyshev = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
+    return chebyshev, lambda x: np.polynomial.legendre.legvander(2 * x - 1, degree)[:, 1:]

@@ -47,7 +47,7 @@ def build_level(
         stop, is_forced = start + block.width, block.product in forced
         reported = block.contrasts, block.levels, block.coding, block.curve
         per_unit = block.numeric and block.curve is None
-        terms.append(Term(block.name, start, stop, is_forced, *reported, per_unit))
+        terms.append(Term(block.name, start, stop, is_forced, *reported, per_unit, block.recipe))
         start = stop
     matrix = np.hstack([np.empty((samples, 0)), *(block.matrix for block in blocks)])
     covariates = Covariates(np.ascontiguousarray(matrix), tuple(terms))

@@ -1,28 +1,39 @@
 """What a study says of each effect before any shrinkage, which is all that pooling needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-PARTS = ("own", "whole")
+REFERENCE = "reference"
 _SCORES = ("score-abundance", "score-presence")
 _INFORMATION = ("information-abundance", "information-both", "information-presence")
-CURVE_COLUMNS = tuple(f"{part}-{name}" for part in PARTS for name in (*_SCORES, *_INFORMATION))
 
 
 @dataclass(frozen=True)
 class SummaryStatistics:
-    """
-    table      A row for each feature and contrast of a candidate: `feature-id`, `term`, `contrast`,
-               the feature's `prob-absent`, and CURVE_COLUMNS. Those are the `Curves` of the
-               feature's `own` effect, and of the `whole` one with the community's shift
-    contrasts  `term`, `contrast`, its `unit`, which is the effect that a fold change of e between
-               two equal groups makes, and the `shift-log-factor`: the log Bayes factor of a shift
+    """A whole effect is the feature's own, plus its loadings times the shifts.
+
+    table     A row for each feature and contrast of a candidate: `feature-id`, `term`, `contrast`,
+              the feature's `prob-absent`, and the columns of the own effect's `Curves`
+    loadings  `feature-id`, `gradient`, `abundance`, `presence`. The last gradient is REFERENCE,
+              which makes an effect a change in share or, with loads, in amount
+    shifts    `term`, `contrast`, `gradient`, the `shift` along it, and its `variance`. The
+              contrast's `unit` is its effect where two equal groups differ by 1
     """
 
     table: pd.DataFrame
-    contrasts: pd.DataFrame
+    loadings: pd.DataFrame
+    shifts: pd.DataFrame
+
+    def by_contrast(self) -> dict[tuple[str, str], "SummaryStatistics"]:
+        """The rows of each term and contrast."""
+        shifts = dict(iter(self.shifts.groupby(["term", "contrast"], sort=False)))
+        return {
+            key: SummaryStatistics(rows, self.loadings, shifts[key])
+            for key, rows in self.table.groupby(["term", "contrast"], sort=False)
+        }
 
 
 @dataclass(frozen=True)
@@ -39,17 +50,19 @@ class Curves:
     information: np.ndarray
 
     @classmethod
-    def read(cls, table: pd.DataFrame, part: str) -> "Curves":
-        score, cells = (
-            table[[f"{part}-{name}" for name in names]].to_numpy(float)
-            for names in (_SCORES, _INFORMATION)
-        )
+    def read(cls, table: pd.DataFrame) -> "Curves":
+        score, cells = (table[list(names)].to_numpy(float) for names in (_SCORES, _INFORMATION))
         return cls(score, cells[:, [[0, 1], [1, 2]]])
 
-    def columns(self, part: str) -> dict[str, np.ndarray]:
+    @classmethod
+    def stacked(cls, each: Sequence["Curves"]) -> "Curves":
+        """Along a new second axis."""
+        scores, information = [x.score for x in each], [x.information for x in each]
+        return cls(np.stack(scores, axis=1), np.stack(information, axis=1))
+
+    def columns(self) -> dict[str, np.ndarray]:
         values = *self.score.reshape(-1, 2).T, *self.information.reshape(-1, 4).T[[0, 1, 3]]
-        names = (f"{part}-{name}" for name in (*_SCORES, *_INFORMATION))
-        return dict(zip(names, values, strict=True))
+        return dict(zip((*_SCORES, *_INFORMATION), values, strict=True))
 
     def moved(self, by: np.ndarray, covariance: np.ndarray) -> "Curves":
         """For the sum of β and an independent estimate, `by`, with this `covariance`."""

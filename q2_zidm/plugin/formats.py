@@ -12,7 +12,17 @@ import h5py
 from qiime2.plugin import ValidationError, model
 
 from q2_zidm.plugin.registry import plugin
-from q2_zidm.storage import abundances, associations, checks, community, diagnostics, simulation
+from q2_zidm.storage import (
+    abundances,
+    associations,
+    checks,
+    cohorts,
+    community,
+    diagnostics,
+    ranks,
+    simulation,
+    statistics,
+)
 from q2_zidm.storage.design import DESIGN
 from q2_zidm.storage.draws import DRAWS
 from q2_zidm.storage.errors import FormatError
@@ -86,6 +96,9 @@ class MPPIDirFmt(_ResultDirFmt):
     shifts = model.File(community.COMMUNITY_TABLE.name, format=ZIDMTableFormat, optional=True)
     gradients = model.File(community.GRADIENTS, format=ZIDMTableFormat, optional=True)
     term_values = model.File(community.TERM_VALUES, format=ZIDMTableFormat, optional=True)
+    scores = model.File(statistics.STATISTICS_TABLE.name, format=ZIDMTableFormat, optional=True)
+    loadings = model.File(statistics.LOADINGS_TABLE.name, format=ZIDMTableFormat, optional=True)
+    distances = model.File(statistics.SHIFTS_TABLE.name, format=ZIDMTableFormat, optional=True)
 
     def check(self, folder: Path, thorough: bool) -> None:
         associations.read_inclusion(folder)
@@ -197,6 +210,39 @@ class ZIDMSensitivityDirFmt(_CheckDirFmt):
         checks.read_sensitivity(folder)
 
 
+class ZIDMSummariesDirFmt(_ResultDirFmt):
+    """The summary statistics of some cohorts."""
+
+    scores = model.File(statistics.STATISTICS_TABLE.name, format=ZIDMTableFormat)
+    loadings = model.File(statistics.LOADINGS_TABLE.name, format=ZIDMTableFormat)
+    distances = model.File(statistics.SHIFTS_TABLE.name, format=ZIDMTableFormat)
+
+    def check(self, folder: Path, thorough: bool) -> None:
+        cohorts.read_summaries(folder)
+
+
+class ZIDMMetaAnalysisDirFmt(_ResultDirFmt):
+    """Pooled effects, and those of each cohort."""
+
+    pooled = model.File(cohorts.POOLED_TABLE.name, format=ZIDMTableFormat)
+    by_study = model.File(cohorts.BY_STUDY_TABLE.name, format=ZIDMTableFormat)
+    studies = model.File(cohorts.STUDIES_TABLE.name, format=ZIDMTableFormat)
+    contrasts = model.File(cohorts.CONTRASTS_TABLE.name, format=ZIDMTableFormat)
+
+    def check(self, folder: Path, thorough: bool) -> None:
+        cohorts.read_meta_analysis(folder)
+
+
+class ZIDMRankScanDirFmt(_ResultDirFmt):
+    """The selections at each rank of a taxonomy, and the findings that they come down to."""
+
+    taxa = model.File(ranks.TAXA_TABLE.name, format=ZIDMTableFormat)
+    tree = model.File(ranks.TREE_TABLE.name, format=ZIDMTableFormat)
+
+    def check(self, folder: Path, thorough: bool) -> None:
+        ranks.read_rank_scan(folder)
+
+
 plugin.register_formats(
     ZIDMManifestFormat,
     ZIDMDesignFormat,
@@ -213,4 +259,7 @@ plugin.register_formats(
     ZIDMStabilityDirFmt,
     ZIDMNullCallsDirFmt,
     ZIDMSensitivityDirFmt,
+    ZIDMSummariesDirFmt,
+    ZIDMMetaAnalysisDirFmt,
+    ZIDMRankScanDirFmt,
 )

@@ -10,6 +10,7 @@ import pandas as pd
 from qiime2 import Metadata
 from qiime2.metadata.base import is_id_header
 
+from q2_zidm.cohorts.results import POOLED_COLUMNS, MetaAnalysis
 from q2_zidm.design.wording import listing
 from q2_zidm.resampling.results import AS_GIVEN, Sensitivity, Stability
 from q2_zidm.results import Abundances, Effects, Inclusion
@@ -76,6 +77,15 @@ def of_sensitivity(sensitivity: Sensitivity) -> Metadata:
     best = table.groupby("feature-id", sort=False)[[name]].any().astype(str)
     spread = _spread(table.astype({name: str}), ["level", "term"], [name], strength=table["mppi"])
     return _as_metadata(best.join(spread))
+
+
+def of_meta_analysis(result: MetaAnalysis) -> Metadata:
+    """Each feature's best evidence over all contrasts, then the columns of each."""
+    by_feature = result.table.groupby("feature-id", sort=False)
+    best = by_feature.agg({"selected": "any", "certainty": "max", "q-value": "min"})
+    table = result.table.astype({"selected": str})
+    spread = _spread(table, ["term", "contrast"], POOLED_COLUMNS[3:], table["certainty"])
+    return _as_metadata(best.astype({"selected": str}).join(spread))
 
 
 def _spread(

@@ -17,11 +17,15 @@ ZIDMReplicate = SemanticType("ZIDMReplicate")
 ZIDMStability = SemanticType("ZIDMStability", variant_of=FeatureData.field["type"])
 ZIDMNullCalls = SemanticType("ZIDMNullCalls")
 ZIDMSensitivity = SemanticType("ZIDMSensitivity", variant_of=FeatureData.field["type"])
+ZIDMSummaries = SemanticType("ZIDMSummaries")
+ZIDMMetaAnalysis = SemanticType("ZIDMMetaAnalysis", variant_of=FeatureData.field["type"])
+ZIDMRankScan = SemanticType("ZIDMRankScan")
 
 plugin.register_semantic_types(
     MPPI, ZIDMEffect, PosteriorAbundance, ZIDMPosterior, ZIDMCovariates, ZIDMTruth
 )
 plugin.register_semantic_types(ZIDMReplicate, ZIDMStability, ZIDMNullCalls, ZIDMSensitivity)
+plugin.register_semantic_types(ZIDMSummaries, ZIDMMetaAnalysis, ZIDMRankScan)
 plugin.register_artifact_class(
     FeatureData[MPPI],
     formats.MPPIDirFmt,
@@ -71,4 +75,19 @@ plugin.register_artifact_class(
     FeatureData[ZIDMSensitivity],
     formats.ZIDMSensitivityDirFmt,
     "Each feature and term's probability of association under each of several priors.",
+)
+plugin.register_artifact_class(
+    ZIDMSummaries,
+    formats.ZIDMSummariesDirFmt,
+    "What some cohorts say of each effect before any shrinkage, with no sample's counts or values.",
+)
+plugin.register_artifact_class(
+    FeatureData[ZIDMMetaAnalysis],
+    formats.ZIDMMetaAnalysisDirFmt,
+    "Each feature's pooled effect over several cohorts, and the chance that they really differ.",
+)
+plugin.register_artifact_class(
+    ZIDMRankScan,
+    formats.ZIDMRankScanDirFmt,
+    "The findings at each rank of a taxonomy, with each signal counted once.",
 )

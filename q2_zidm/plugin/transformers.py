@@ -7,13 +7,15 @@ from typing import Any
 import pandas as pd
 from qiime2 import Metadata
 
+from q2_zidm.cohorts.results import MetaAnalysis, Summaries, as_summaries
 from q2_zidm.plugin import formats, metadata_views
 from q2_zidm.plugin.formats import path_of
 from q2_zidm.plugin.registry import plugin
+from q2_zidm.ranks.results import RankScan
 from q2_zidm.resampling.results import NullCalls, Replicate, Sensitivity, Stability
 from q2_zidm.results import Abundances, Effects, Inclusion, Posterior
 from q2_zidm.simulate import Simulation
-from q2_zidm.storage import abundances, associations, checks, posterior, simulation
+from q2_zidm.storage import abundances, associations, checks, cohorts, posterior, ranks, simulation
 
 
 def _register(source: type, target: type, transform: Callable[[Any], Any]) -> None:
@@ -43,6 +45,10 @@ def register_storage(
         _register(directory, view, from_directory(make))
 
 
+def _summaries(result: Inclusion) -> Summaries:
+    return as_summaries(result, f"The study of {result.notes.account.samples_used:,} samples")
+
+
 def _export_cells(result: Abundances) -> formats.PosteriorAbundanceTSVFormat:
     file = formats.PosteriorAbundanceTSVFormat()
     abundances.export_cells(path_of(file), result)
@@ -54,7 +60,11 @@ register_storage(
     formats.MPPIDirFmt,
     associations.write_inclusion,
     associations.read_inclusion,
-    {pd.DataFrame: lambda result: result.table, Metadata: metadata_views.of_inclusion},
+    {
+        pd.DataFrame: lambda result: result.table,
+        Metadata: metadata_views.of_inclusion,
+        Summaries: _summaries,
+    },
 )
 register_storage(
     Effects,
@@ -122,4 +132,21 @@ register_storage(
     checks.write_sensitivity,
     checks.read_sensitivity,
     {pd.DataFrame: lambda result: result.table, Metadata: metadata_views.of_sensitivity},
+)
+register_storage(
+    Summaries, formats.ZIDMSummariesDirFmt, cohorts.write_summaries, cohorts.read_summaries, {}
+)
+register_storage(
+    MetaAnalysis,
+    formats.ZIDMMetaAnalysisDirFmt,
+    cohorts.write_meta_analysis,
+    cohorts.read_meta_analysis,
+    {pd.DataFrame: lambda result: result.table, Metadata: metadata_views.of_meta_analysis},
+)
+register_storage(
+    RankScan,
+    formats.ZIDMRankScanDirFmt,
+    ranks.write_rank_scan,
+    ranks.read_rank_scan,
+    {pd.DataFrame: lambda result: result.table},
 )

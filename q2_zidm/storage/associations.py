@@ -15,6 +15,7 @@ from q2_zidm.storage.columns import (
 )
 from q2_zidm.storage.community import Headings, read_community, write_community
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
+from q2_zidm.storage.statistics import STATISTICS_TABLE, read_statistics, write_statistics
 from q2_zidm.storage.tsv import Table
 from q2_zidm.summaries.certainty import q_values
 
@@ -65,13 +66,17 @@ def write_inclusion(folder: Path, inclusion: Inclusion) -> None:
     if inclusion.community is not None:
         tables |= write_community(folder, inclusion.community)
         details["community"] = Headings.of(inclusion.community)
+    if inclusion.statistics is not None:
+        tables |= write_statistics(folder, [inclusion.statistics])
     write_manifest(folder, Manifest("mppi", inclusion.notes, details, tables))
 
 
 def read_inclusion(folder: Path) -> Inclusion:
     manifest = read_manifest(folder, "mppi")
     table = MPPI_TABLE.read(folder, manifest)
-    return Inclusion(table, manifest.notes, read_community(folder, manifest))
+    pooled = STATISTICS_TABLE.name in manifest.tables
+    statistics = read_statistics(folder, manifest, 1)[0] if pooled else None
+    return Inclusion(table, manifest.notes, read_community(folder, manifest), statistics)
 
 
 def write_effects(folder: Path, effects: Effects) -> None:

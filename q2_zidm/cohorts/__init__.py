@@ -1,0 +1,1 @@
+"""Findings across cohorts, from what each says alone."""

@@ -1,0 +1,1 @@
+"""A selection at each rank of a taxonomy, with each signal counted once."""

@@ -50,11 +50,30 @@ def log(x: Pack, excess: Pack) -> Pack:
 
 
 @inline
+def log1p_near(x: Pack) -> Pack:
+    """log(1 + x) for x from −1/2 to 1, in half the time of `log`. A fitted series for 2·atanh."""
+    f = x / (2 + x)
+    f2 = f * f
+    return f * (2 + f2 * (0.66666410 + f2 * (0.40021791 + f2 * (0.27998173 + f2 * 0.28027640))))
+
+
+@inline
+def expm1(x: Pack) -> Pack:
+    """e^x − 1, for a positive x."""
+    series = 1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))
+    return where(x < 0.25, x + x * x * series, exp(x) - 1)
+
+
+@inline
 def dot(left: np.ndarray, right: np.ndarray) -> float:
-    sums = splat_single(0.0)
-    for i in range(0, len(left), LANES):
-        sums += load_single(left, i) * load_single(right, i)
-    return total(sums)
+    """In two sums, so that an addition need not wait for the last."""
+    odd, first, second = len(left) & LANES, splat_single(0.0), splat_single(0.0)
+    if odd:
+        first = load_single(left, 0) * load_single(right, 0)
+    for i in range(odd, len(left), 2 * LANES):
+        first += load_single(left, i) * load_single(right, i)
+        second += load_single(left, i + LANES) * load_single(right, i + LANES)
+    return total(first + second)
 
 
 @inline

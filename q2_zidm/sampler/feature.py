@@ -14,7 +14,8 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import inline, routine
 from q2_zidm.numerics.packs import aligned
 from q2_zidm.numerics.single import add_scaled, copy_rows, dot, multiply
-from q2_zidm.sampler.likelihood import POINT_ROWS, fisher_information, score
+from q2_zidm.sampler.information import fisher_information
+from q2_zidm.sampler.likelihood import POINT_ROWS, score
 from q2_zidm.sampler.model import Layout, Model
 from q2_zidm.sampler.predictors import (
     INFORMATION_ROWS,

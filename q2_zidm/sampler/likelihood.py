@@ -29,7 +29,7 @@ from q2_zidm.numerics.packs import (
     where,
     widen,
 )
-from q2_zidm.numerics.single import exp, log
+from q2_zidm.numerics.single import exp, expm1, log, log1p_near
 from q2_zidm.numerics.special import logistic_from_tail
 from q2_zidm.sampler.predictors import (
     BLOOM_CHANCE,
@@ -42,97 +42,72 @@ from q2_zidm.sampler.predictors import (
     SIZE,
     SIZE_INFORMATION,
     SIZE_SCORE,
+    SURE,
 )
 
-_SHAPE, _SPREAD, _NARROWING, _THETA, _NOT_THETA = range(ROWS, ROWS + 5)
-POINT_ROWS = ROWS + 5
+# What follows from γ alone. NARROWING is −d log σ / d log γ, and _RISE is e^(σ·ξ) − 1.
+SHAPE, SPREAD, NARROWING, _RISE, _FALL = range(ROWS, ROWS + 5)
+THETA, NOT_THETA = range(ROWS + 5, ROWS + 7)
+# A component's likelihood is a factor times the exponential of a value. _SMALL is the lesser of q
+# and 1 − q at the middle node, and 1 less it falls by a factor of e^_UP or e^_DOWN at the others.
+_FACTOR, _SMALL, _UP, _DOWN, _BLOOM_FACTOR, _BLOOM_VALUE = range(ROWS + 7, ROWS + 13)
+POINT_ROWS = ROWS + 13
 
 # The likelihood is held flat above this log γ. Past ±_FAR it is linear in log γ and in the size.
 MOST_LOG_SHAPE, _FAR = 30.0, 40.0
-_LOG_WEIGHTS = tuple(math.log(weight) for weight in WEIGHTS)
-_MIDDLE = len(NODES) // 2
 
 
 @routine
 def score(counts: np.ndarray, point: np.ndarray, family: Family) -> float:
     """Fill in `point` from its log γ, logit θ and size. The log likelihood leaves out a term in z
-    alone.
+    alone. In short loops the processor can work on several packs at once.
     """
+    stride = shape_stride(point)
+    for j in range(0, len(counts) if stride else 1, LANES):
+        _set_shape(point, j, family.tail)
     for i in range(0, len(counts), LANES):
-        shape = exp(minimum(MOST_LOG_SHAPE, maximum(-_FAR, load_single(point[LOG_SHAPE], i))))
-        first, second = 1 / (shape + SOFTENING), 1 / (shape + 0.5)
-        variance = first * first + second
-        store(point[_SHAPE], i, shape)
-        store(point[_SPREAD], i, family.tail * sqrt(variance))
-        # −d log σ / d log γ
-        narrowing = (shape * first) * first * first + 0.5 * (shape * second) * second
-        store(point[_NARROWING], i, narrowing / variance)
+        _score_middle(load_single(counts, i), point, i, i * stride)
+    for i in range(0, len(counts) if family.tail > 0 else 0, LANES):
+        small = load_single(point[_SMALL], i)
+        rise = small * load_single(point[_RISE], i * stride)
+        store(point[_UP], i, log(1 + rise, rise))
+        store(point[_DOWN], i, log1p_near(small * load_single(point[_FALL], i * stride)))
+    for i in range(0, len(counts) if family.bloom > 0 else 0, LANES):
+        _score_bloom(load_single(counts, i), point, i)
     for i in range(0, len(counts), LANES):
-        _score_node(
-            load_single(counts, i), point, i, 0.0, _LOG_WEIGHTS[_MIDDLE] * (family.tail > 0)
-        )
-    for k in range(len(NODES) if family.tail > 0 else 0):
-        for i in range(0, len(counts) if k != _MIDDLE else 0, LANES):
-            _score_node(load_single(counts, i), point, i, NODES[k], _LOG_WEIGHTS[k])
-    for i in range(0, len(counts), LANES):
-        count = load_single(counts, i)
-        if any_lane(count > 0.0):
-            _score_gammas(count, point, i)
-    if family.bloom > 0:
-        log_odds, log_rest = math.log(family.bloom / (1 - family.bloom)), math.log1p(-family.bloom)
-        for i in range(0, len(counts), LANES):
-            _score_bloom(load_single(counts, i), point, i, log_odds, log_rest)
+        _mix(load_single(counts, i), point, i, i * stride, family)
     summed = splat(0.0)
     for i in range(0, len(counts), LANES):
-        _score_presence(load_single(counts, i), point, i)
-        summed += widen(load_single(point[LOG_LIKELIHOOD], i))
+        summed += widen(_finish(point, i))
     return total(summed)
 
 
 @inline
-def _chances(size: Pack) -> tuple[Pack, Pack, Pack]:
-    """q, 1 − q and e^−|size|."""
-    tail = exp(maximum(minimum(size, -size), -_FAR))
-    q, p = logistic_from_tail(size, tail)
-    return q, p, tail
+def shape_stride(point: np.ndarray) -> int:
+    """0 if all packs have the same shapes, as with slopes on the scale: the first then serves."""
+    first, gap = load_single(point[LOG_SHAPE], 0), splat_single(0.0)
+    for i in range(LANES, point.shape[1], LANES):
+        change = load_single(point[LOG_SHAPE], i) - first
+        gap += change * change
+    return 1 if any_lane(gap > 0.0) else 0
 
 
 @inline
-def _score_node(count: Pack, point: np.ndarray, i: int, node: float, log_weight: float) -> None:
-    """The part of a negative binomial that depends on its size. The middle node comes first."""
-    shape, step = load_single(point[_SHAPE], i), node * load_single(point[_SPREAD], i)
-    size, both = load_single(point[SIZE], i) + step, count + shape + 2
-    q, p, _ = _chances(size)
-    over_shape, over_z = 1 / (shape + 2), 1 / maximum(count, 1.0)
-    excess = count * p - (shape + 2) * q
-    of_shape = shape * (log(both * p * over_shape, excess * over_shape) - maximum(size - _FAR, 0.0))
-    of_count = log(both * q * over_z, -excess * over_z) + minimum(size + _FAR, 0.0)
-    value, by_size = log_weight + of_shape + count * of_count, count * p - shape * q
-    by_shape = of_shape - by_size * step * load_single(point[_NARROWING], i)
-    if node == 0:
-        store(point[LOG_LIKELIHOOD], i, value)
-        store(point[SHAPE_SCORE], i, by_shape)
-        store(point[SIZE_SCORE], i, by_size)
-        store(point[SIZE_INFORMATION], i, shape * q)
-    else:
-        _mix(point, i, value, by_shape, by_size, shape * q)
-
-
-@inline
-def _mix(
-    point: np.ndarray, i: int, value: Pack, by_shape: Pack, by_size: Pack, information: Pack
-) -> Pack:
-    """Add a component to the mixture so far. Returns its posterior weight."""
-    held = load_single(point[LOG_LIKELIHOOD], i)
-    gap = value - held
-    tail = where(maximum(gap, -gap) > _FAR, 0.0, exp(minimum(gap, -gap)))
-    new, old = logistic_from_tail(gap, tail)
-    store(point[LOG_LIKELIHOOD], i, maximum(value, held) + log(1 + tail, tail))
-    shapes, sizes, weights = point[SHAPE_SCORE], point[SIZE_SCORE], point[SIZE_INFORMATION]
-    store(shapes, i, old * load_single(shapes, i) + new * by_shape)
-    store(sizes, i, old * load_single(sizes, i) + new * by_size)
-    store(weights, i, old * load_single(weights, i) + new * information)
-    return new
+def _set_shape(point: np.ndarray, j: int, tail: float) -> None:
+    shape = exp(minimum(MOST_LOG_SHAPE, maximum(-_FAR, load_single(point[LOG_SHAPE], j))))
+    spread = narrowing = rise = fall = splat_single(0.0)
+    if tail > 0:
+        first, second = 1 / (shape + SOFTENING), 1 / (shape + 0.5)
+        variance = first * first + second
+        spread = tail * sqrt(variance)
+        narrowing = ((shape * first) * first * first + 0.5 * (shape * second) * second) / variance
+        rise = expm1(NODES[2] * spread)
+        fall = -rise / (1 + rise)
+    store(point[SHAPE], j, shape)
+    store(point[SPREAD], j, spread)
+    store(point[NARROWING], j, narrowing)
+    store(point[_RISE], j, rise)
+    store(point[_FALL], j, fall)
 
 
 @inline
@@ -146,110 +121,111 @@ def _stirling(inverse: Pack) -> tuple[Pack, Pack]:
 
 
 @inline
-def _score_gammas(count: Pack, point: np.ndarray, i: int) -> None:
-    """What the nodes share in a cell with reads: both gamma functions, stepped up by 2."""
-    seen, z, shape = count > 0.0, maximum(count, 1.0), load_single(point[_SHAPE], i)
-    both = z + shape
-    over_shape, over_both = 1 / (shape + 2), 1 / (both + 2)
-    first, second = 1 / both, 1 / (both + 1)
-    steps = (shape * first) * ((shape + 1) * second)
-    rest_both, slope_both = _stirling(over_both)
-    rest_shape, slope_shape = _stirling(over_shape)
-    value = 1.5 * log(1 + z * over_shape, z * over_shape) + log(steps, steps - 1)
-    value += (rest_both - rest_shape) + minimum(load_single(point[LOG_SHAPE], i) + _FAR, 0.0)
-    slope = z * (0.5 * over_shape * over_both + second / (shape + 1))
-    slope = shape * (slope + (slope_both - slope_shape)) + z * first
-    cells, scores = point[LOG_LIKELIHOOD], point[SHAPE_SCORE]
-    store(cells, i, load_single(cells, i) + where(seen, value, 0.0))
-    store(scores, i, load_single(scores, i) + where(seen, slope, 0.0))
+def _score_middle(count: Pack, point: np.ndarray, i: int, j: int) -> None:
+    """The middle node's negative binomial, with both gamma functions stepped up by 2."""
+    shape, size = load_single(point[SHAPE], j), load_single(point[SIZE], i)
+    tail, seen = exp(maximum(minimum(size, -size), -_FAR)), count > 0.0
+    q, p = logistic_from_tail(size, tail)
+    store(point[_SMALL], i, minimum(q, p))
+    if not any_lane(seen):
+        value = by_shape = -shape * (maximum(size, 0.0) + log1p_near(tail))
+        factor = bloom_factor = splat_single(1.0)
+    else:
+        z, both = maximum(count, 1.0), count + shape
+        over_z, over_shape, over_both = 1 / z, 1 / (shape + 2), 1 / (both + 2)
+        excess, ratio = count * p - (shape + 2) * q, (both + 2) * over_shape
+        by_shape = shape * (log(ratio * p, excess * over_shape) - maximum(size - _FAR, 0.0))
+        of_count = log((both + 2) * q * over_z, -excess * over_z) + minimum(size + _FAR, 0.0)
+        rest_both, slope_both = _stirling(over_both)
+        rest_shape, slope_shape = _stirling(over_shape)
+        value = by_shape + count * of_count + (rest_both - rest_shape)
+        value += where(seen, minimum(load_single(point[LOG_SHAPE], i), 0.0), 0.0)
+        first, second = 1 / both, 1 / (both + 1)
+        steps = (maximum(shape, 1.0) * first) * ((shape + 1) * second)
+        factor = where(seen, steps * ratio * sqrt(ratio), 1.0)
+        slope = count * (0.5 * over_shape * over_both + second / (shape + 1))
+        by_shape += shape * (slope + (slope_both - slope_shape)) + count * first
+        # z!·(e / z)^z, by the square of Stirling's series.
+        series = 1 / 6 + over_z * (1 / 72 - over_z * (31 / 6480 + over_z * (1 / 7000)))
+        bloom_factor = where(z > 1.0, sqrt(2 * math.pi * (z + series)), 1 + (math.e - 1) * count)
+    store(point[LOG_LIKELIHOOD], i, value)
+    store(point[SHAPE_SCORE], i, by_shape)
+    store(point[_FACTOR], i, factor)
+    store(point[_BLOOM_FACTOR], i, bloom_factor)
 
 
 @inline
-def _score_bloom(count: Pack, point: np.ndarray, i: int, log_odds: float, log_rest: float) -> None:
+def _score_bloom(count: Pack, point: np.ndarray, i: int) -> None:
     """A geometric count."""
-    log_shape, z = minimum(MOST_LOG_SHAPE, load_single(point[LOG_SHAPE], i)), maximum(count, 1.0)
-    size = load_single(point[SIZE], i) + log_shape + BLOOM_SIZE
-    q, p, tail = _chances(size)
-    bend = log(1 + tail, tail)
-    left_out = where(z > 1.0, 0.5 * log(2 * math.pi * z, z) + _stirling(1 / z)[0], count)
-    value = left_out - count * (maximum(-size, 0.0) + bend) - (maximum(size, 0.0) + bend)
-    slope = count * p - q
-    store(point[BLOOM_CHANCE], i, _mix(point, i, value + log_odds, slope, slope, q))
-    store(point[LOG_LIKELIHOOD], i, load_single(point[LOG_LIKELIHOOD], i) + log_rest)
+    size = load_single(point[SIZE], i) + BLOOM_SIZE
+    size += minimum(MOST_LOG_SHAPE, load_single(point[LOG_SHAPE], i))
+    tail = exp(minimum(size, -size))
+    bend = log1p_near(tail)
+    store(point[_BLOOM_VALUE], i, count * (minimum(size, 0.0) - bend) - (maximum(size, 0.0) + bend))
+    q, p = logistic_from_tail(size, tail)
+    store(point[SIZE_SCORE], i, count * p - q)
+    store(point[SIZE_INFORMATION], i, q)
 
 
 @inline
-def _score_presence(count: Pack, point: np.ndarray, i: int) -> None:
-    """From the likelihood if present to that of the cell."""
-    logit, value = load_single(point[PRESENCE], i), load_single(point[LOG_LIKELIHOOD], i)
-    seen, tail, given_zero = count > 0.0, exp(minimum(logit, -logit)), logit + value
-    tail_given_zero = where(seen, 0.0, exp(minimum(given_zero, -given_zero)))
-    theta, not_theta = logistic_from_tail(logit, tail)
-    present = where(seen, 1.0, logistic_from_tail(given_zero, tail_given_zero)[0])
-    bend = (tail_given_zero - tail) * maximum(theta, not_theta)
-    line = where(
-        seen,
-        value + minimum(logit, 0.0),
-        maximum(value + minimum(logit, 0.0), -maximum(logit, 0.0)),
-    )
-    weight, spread = load_single(point[SIZE_INFORMATION], i), load_single(point[_SPREAD], i)
-    store(point[LOG_LIKELIHOOD], i, line + log(1 + bend, bend))
-    store(point[SHAPE_SCORE], i, present * load_single(point[SHAPE_SCORE], i))
-    store(point[SCORES + PRESENCE], i, present - theta)
-    store(point[SIZE_SCORE], i, present * load_single(point[SIZE_SCORE], i))
-    store(point[SIZE_INFORMATION], i, present * weight / (1 + spread * (spread * weight)))
-    store(point[_THETA], i, theta)
-    store(point[_NOT_THETA], i, not_theta)
+def _mix(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
+    """Weigh the components, of which absence is one, and average their scores.
 
-
-@routine
-def fisher_information(
-    counts: np.ndarray, point: np.ndarray, family: Family, out: np.ndarray
-) -> None:
-    """Each cell's expected information on log γ, logit θ and the size, at a point that has just
-    been scored. Blooms are left aside.
-
-    It is that of the chance π of any reads, plus that of their number if there are some. The
-    latter has no closed form: the nodes are taken as normal noise on the size, and what the size
-    does not share of the information on log γ is approximated.
+    The outer nodes are taken relative to the middle one. `up` is that which raises the lesser of
+    q and 1 − q, so that their formula is the same on both sides of a size of 0.
     """
-    nodes = range(len(NODES)) if family.tail > 0 else range(_MIDDLE, _MIDDLE + 1)
-    for i in range(0, out.shape[1], LANES):
-        shape, spread = load_single(point[_SHAPE], i), load_single(point[_SPREAD], i)
-        theta, not_theta = load_single(point[_THETA], i), load_single(point[_NOT_THETA], i)
-        narrowing = load_single(point[_NARROWING], i)
-        hit = missed = by_shape = by_size = shapes = shared = sizes = own = splat_single(0.0)
-        for node in nodes:
-            weight, step = WEIGHTS[node] if family.tail > 0 else 1.0, NODES[node] * spread
-            size = load_single(point[SIZE], i) + step
-            q, _, tail = _chances(size)
-            s = maximum(size, 0.0) + log(1 + tail, tail)
-            y = maximum(1e-9, minimum(shape * s, 30.0))
-            none, small = exp(-y), y < 0.1
-            some = where(small, y * (1 - y * (1 / 2 - y * (1 / 6))), 1 - none)
-            k = y * none / some
-            not_k = where(small, y * (1 / 2 - y * (1 / 12)), 1 - k)
-            flat = where(s < 0.05, maximum(1e-9, s) * (1 / 2 - s * (1 / 6)), 1 - q / s)
-            slope, of_size, mass = y * none * (1 - flat), not_k + k * flat, weight * shape * q
-            hit, missed = hit + weight * some, missed + weight * none
-            by_shape += weight * (y * none - slope * step * narrowing)
-            by_size += weight * slope
-            shapes, shared = shapes + mass * not_k * (not_k / of_size), shared + mass * not_k
-            sizes += mass * of_size
-            varied = weight * some * where(small, y * y * (1 / 12), 1 - k * (k + y))
-            own += varied * (2 / (shape + 2) + 0.5 * q * q * shape) / (shape + 1)
-        # The slopes of log π in the three predictors are `by_shape`, 1 − θ and `by_size`.
-        by_shape, by_size = by_shape / hit, by_size / hit
-        odds, seen = (
-            theta * hit / (not_theta + theta * missed),
-            minimum(load_single(counts, i), 1.0),
-        )
-        kept = hit / (hit + spread * (spread * sizes))
-        own = seen * (own / hit * kept + 2 * narrowing * narrowing * (1 - kept))
-        weight = seen * kept / hit
-        store(out[0], i, odds * by_shape * by_shape + weight * shapes + own)
-        store(out[1], i, odds * by_shape * not_theta)
-        store(out[2], i, odds * by_shape * by_size + weight * shared)
-        store(out[3], i, odds * not_theta * not_theta)
-        store(out[4], i, odds * by_size * not_theta)
-        store(out[5], i, odds * by_size * by_size + weight * sizes)
+    shape, small = load_single(point[SHAPE], j), load_single(point[_SMALL], i)
+    value, large = load_single(point[LOG_LIKELIHOOD], i), load_single(point[SIZE], i) > 0.0
+    own, both, spread = where(large, shape, count), count + shape, load_single(point[SPREAD], j)
+    absent = where(count > 0.0, -SURE, -load_single(point[PRESENCE], i))
+    top, step, factor = maximum(value, absent), NODES[2] * spread, load_single(point[_FACTOR], i)
+    up = down = bloom = information = by_size = splat_single(0.0)
+    if family.tail > 0:
+        up = value + (step * own - both * load_single(point[_UP], i))
+        down = value - (step * own + both * load_single(point[_DOWN], i))
+        top = maximum(top, maximum(up, down))
+    if family.bloom > 0:
+        top = maximum(top, load_single(point[_BLOOM_VALUE], i))
+        bloom = family.bloom * load_single(point[_BLOOM_FACTOR], i)
+        bloom *= exp(load_single(point[_BLOOM_VALUE], i) - top)
+        factor *= 1 - family.bloom
+        by_size = bloom * load_single(point[SIZE_SCORE], i)
+        information = bloom * load_single(point[SIZE_INFORMATION], i)
+    nodes, by_shape = factor * exp(value - top), by_size
+    smalls = nodes * small
+    if family.tail > 0:
+        up, down = WEIGHTS[0] * factor * exp(up - top), WEIGHTS[0] * factor * exp(down - top)
+        rise, fall = load_single(point[_RISE], j), load_single(point[_FALL], j)
+        above = up * (small * (1 + rise) / (1 + small * rise))
+        below = down * (small * (1 + fall) / (1 + small * fall))
+        nodes, smalls = WEIGHTS[1] * nodes + (up + down), WEIGHTS[1] * smalls + (above + below)
+        bends = up * load_single(point[_UP], i) + down * load_single(point[_DOWN], i)
+        by_step = step * (own * (up - down) - both * (above - below))
+        by_shape += shape * (where(large, step * (up - down), 0.0) - bends)
+        by_shape -= by_step * load_single(point[NARROWING], j)
+    present, pull = nodes + bloom, own * nodes - both * smalls
+    whole = present + exp(absent - top)
+    share = 1 / whole
+    information = share * (information + shape * where(large, nodes - smalls, smalls))
+    present *= share
+    store(point[LOG_LIKELIHOOD], i, top)
+    store(point[_FACTOR], i, whole)
+    store(point[SCORES + PRESENCE], i, present)
+    store(point[SHAPE_SCORE], i, share * (by_shape + nodes * load_single(point[SHAPE_SCORE], i)))
+    store(point[SIZE_SCORE], i, share * (by_size + where(large, -pull, pull)))
+    store(point[SIZE_INFORMATION], i, information / (1 + spread * spread * (information / present)))
+    store(point[BLOOM_CHANCE], i, share * bloom)
+
+
+@inline
+def _finish(point: np.ndarray, i: int) -> Pack:
+    """The components' weights were relative to θ. Returns the cells' log likelihoods."""
+    logit = load_single(point[PRESENCE], i)
+    theta, not_theta = logistic_from_tail(logit, exp(minimum(logit, -logit)))
+    whole = load_single(point[_FACTOR], i) * maximum(theta, not_theta)
+    value = (load_single(point[LOG_LIKELIHOOD], i) + minimum(logit, 0.0)) + log(whole, whole - 1)
+    store(point[LOG_LIKELIHOOD], i, value)
+    store(point[SCORES + PRESENCE], i, load_single(point[SCORES + PRESENCE], i) - theta)
+    store(point[THETA], i, theta)
+    store(point[NOT_THETA], i, not_theta)
+    return value

@@ -135,8 +135,11 @@ def build_model(
     if dispersed:
         of_abundance = np.flatnonzero(np.array(predictor[: term_start[0]]) == ABUNDANCE)
         ridges[:, of_abundance] = np.linalg.pinv(matrix[:, of_abundance], 0.05).T
+    padded_columns = _padded_rows(matrix)
+    # The padding then has the samples' shape, and the likelihood sees that all are the same.
+    padded_columns[np.array(predictor) == DISPERSION] = 1
     layout = Layout(
-        columns=_padded_rows(matrix),
+        columns=padded_columns,
         predictor=np.array(predictor, np.int64),
         forced=term_start[0],
         term_start=np.array(term_start, np.int64),

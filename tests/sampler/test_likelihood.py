@@ -7,7 +7,8 @@ from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.packs import aligned, padded
 from q2_zidm.sampler import likelihood
 from q2_zidm.sampler import predictors as rows_of
-from q2_zidm.sampler.likelihood import fisher_information, score
+from q2_zidm.sampler.information import fisher_information
+from q2_zidm.sampler.likelihood import score
 from q2_zidm.sampler.predictors import SURE, information_row
 from tests.sampler.joint import FAMILIES, log_probability
 

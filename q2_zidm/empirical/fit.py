@@ -15,6 +15,7 @@ from q2_zidm.empirical.likelihood import (
     dirichlet_likeness,
     fit_family,
     maximise,
+    rate_variance,
     with_family,
 )
 from q2_zidm.empirical.moments import Evidence
@@ -39,7 +40,7 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 6, 3
 _DIRICHLET_FITS, _FAMILY_FITS = 3, 2
 # Short runs of the sampler to settle the groups, and the pools at the end; and the runs' sweeps.
 _PILOTS, _LAST_PILOTS = 2, 3
-_SHORT_PILOT, _LAST_PILOT = 15, 100
+_SHORT_PILOT, _LAST_PILOT = 12, 100
 
 
 class Fitted(NamedTuple):
@@ -119,16 +120,18 @@ def _refine(crew: Crew, start: Estimate, clarity: np.ndarray) -> tuple[Estimate,
 
     def settled(estimate: Estimate) -> Estimate:
         if crew.model.design.groupings:
-            for _ in range(_PILOTS):
-                estimate = _sampled(crew, estimate, clarity, _SHORT_PILOT)[0]
-            return estimate
+            return _sampled(crew, estimate, clarity, _PILOTS, _SHORT_PILOT)[0]
         state, _ = weigh_terms(crew, estimate.priors, estimate.state)
         return maximise(crew, estimate._replace(state=state), clarity, _LATER_ROUNDS)
 
     found = settled(start)
     dirichlet = maximise(crew, with_family(crew, found, 0.0, 1.0), clarity, _FIRST_ROUNDS)
-    for _ in range(1 if crew.model.design.groupings else _DIRICHLET_FITS):
-        dirichlet = maximise(crew, settled(dirichlet), clarity, _LATER_ROUNDS)
+    for left in reversed(range(1 if crew.model.design.groupings else _DIRICHLET_FITS)):
+        before, dirichlet = dirichlet, maximise(crew, settled(dirichlet), clarity, _LATER_ROUNDS)
+        # At the present pace it would not come near enough.
+        old, new = (rate_variance(crew, each) for each in (before, dirichlet))
+        if new - left * abs(old - new) > hyperprior.MOST_RATE_VARIANCE:
+            break
     if likeness := dirichlet_likeness(crew, dirichlet):
         found = dirichlet
         for _ in range(_FAMILY_FITS):
@@ -137,22 +140,22 @@ def _refine(crew: Crew, start: Estimate, clarity: np.ndarray) -> tuple[Estimate,
         # The terms must be in often enough to show their evidence.
         log_odds = np.full_like(found.priors.log_odds, -np.log(2 + len(crew.model.twins)))
         found = found._replace(priors=found.priors._replace(log_odds=log_odds))
-        return _sampled(crew, found, clarity, _LAST_PILOT)
+        return _sampled(crew, found, clarity, 1, _LAST_PILOT)
     # A joint mode understates the noise that is left, which in a small study narrows the pools.
-    sampled = found
-    for _ in range(_LAST_PILOTS):
-        sampled = _sampled(crew, sampled, clarity, _SHORT_PILOT)[0]
+    sampled = _sampled(crew, found, clarity, _LAST_PILOTS, _SHORT_PILOT)[0]
     state, evidence = weigh_terms(crew, sampled.priors, found.state)
     return sampled._replace(state=state), evidence
 
 
 def _sampled(
-    crew: Crew, start: Estimate, clarity: np.ndarray, sweeps: int
+    crew: Crew, start: Estimate, clarity: np.ndarray, steps: int, sweeps: int
 ) -> tuple[Estimate, Evidence]:
-    """A step of Monte Carlo EM."""
-    pilot = run_pilot(crew, start.priors, start.state, sweeps)
-    priors = fit_pools(crew.model, start.priors, pilot.forced, clarity)
-    return Estimate(fit_group_scales(priors, pilot.group_scales), pilot.state), pilot.evidence
+    """Steps of Monte Carlo EM."""
+    priors, state, tuner = start.priors, start.state, None
+    for _ in range(steps):
+        state, forced, scales, evidence, tuner = run_pilot(crew, priors, state, sweeps, tuner)
+        priors = fit_group_scales(fit_pools(crew.model, priors, forced, clarity), scales)
+    return Estimate(priors, state), evidence
 
 
 def _with_slopes(

@@ -47,9 +47,12 @@ def dirichlet_likeness(crew: Crew, dirichlet: Estimate) -> float:
     """From 1 to 0, as the features' rates vary in a fit with the paper's family. A Dirichlet has
     one rate for all, and no real table comes near that.
     """
+    return max(0.0, 1 - (rate_variance(crew, dirichlet) / hyperprior.MOST_RATE_VARIANCE) ** 4)
+
+
+def rate_variance(crew: Crew, dirichlet: Estimate) -> float:
     priors, column = dirichlet.priors, crew.model.dispersion
-    variance = priors.mean[:, column].var() + 1 / priors.precision[0, column]
-    return max(0.0, 1 - float(variance / hyperprior.MOST_RATE_VARIANCE) ** 4)
+    return float(priors.mean[:, column].var() + 1 / priors.precision[0, column])
 
 
 def fit_family(crew: Crew, start: Estimate, clarity: np.ndarray, likeness: float) -> Estimate:

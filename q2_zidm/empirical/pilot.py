@@ -13,7 +13,7 @@ from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner, windows
 
-_WARMUP = 12
+_WARMUP = 9
 
 
 class Pilot(NamedTuple):
@@ -23,13 +23,17 @@ class Pilot(NamedTuple):
     forced: Moments
     group_scales: Moments
     evidence: Evidence
+    tuner: Tuner
 
 
-def run_pilot(crew: Crew, priors: Priors, start: State, sweeps: int) -> Pilot:
-    model, tuner = crew.model, Tuner(crew.model)
+def run_pilot(
+    crew: Crew, priors: Priors, start: State, sweeps: int, warm: Tuner | None = None
+) -> Pilot:
+    """With the tuner of a pilot that ended at the `start`, it needs no warm-up."""
+    model, tuner = crew.model, warm or Tuner(crew.model)
     chain = Chain(model, priors, start.copy(), np.random.SeedSequence(0), crew)
     tuner.learn([chain])
-    for length in windows(_WARMUP):
+    for length in windows(0 if warm else _WARMUP):
         for _ in range(length):
             chain.sweep(tuner.tuning)
         tuner.learn([chain])
@@ -51,6 +55,7 @@ def run_pilot(crew: Crew, priors: Priors, start: State, sweeps: int) -> Pilot:
         Moments(*(part[:, :forced] for part in moments)),
         _moments(*scales / sweeps),
         Evidence.of_candidates(model, priors, Moments(*(x[:, forced:] for x in moments)), factors),
+        tuner,
     )
 
 

@@ -77,11 +77,8 @@ def find_shifts(
             weights = softmax([found[model] for model in expanded])
             chances[name] = float((weights @ expit(np.log(odds / len(forced)) + gains)).clip(0, 1))
         picks = having[_stratified(softmax(logs[having]), DRAWS // 2)]
-        halves = [
-            regression.draw(models[pick], name, count, generator)
-            for pick, count in zip(*np.unique(picks, return_counts=True), strict=True)
-        ]
-        draws[:, place] = generator.permutation(np.concatenate(halves))
+        pairs = {models[k]: n for k, n in zip(*np.unique(picks, return_counts=True), strict=True)}
+        draws[:, place] = generator.permutation(regression.draw(pairs, name, generator))
     return Shifts(chances, draws)
 
 
@@ -94,6 +91,7 @@ class _Regression:
         self, responses: np.ndarray, reach: np.ndarray, terms: Terms, whitening: Whitening
     ) -> None:
         self._places, self._freedom = terms.places, len(responses) - 1
+        self._fits: dict[frozenset[str], _Fit] = {}
         self._prior = np.multiply.outer(np.square([*hyperprior.SHIFT_SDS]), reach + 1e-12)[
             :, None, :, None
         ]
@@ -112,11 +110,15 @@ class _Regression:
         )
 
     def _columns(self, model: frozenset[str]) -> np.ndarray:
-        return np.r_[
-            (slice(0, 0), *(place for name, place in self._places.items() if name in model))
-        ]
+        places = (self._places[name] for name in model)
+        return np.array(sorted(k for place in places for k in range(place.start, place.stop)), int)
 
     def fit(self, model: frozenset[str]) -> _Fit:
+        if model not in self._fits:
+            self._fits[model] = self._fit(model)
+        return self._fits[model]
+
+    def _fit(self, model: frozenset[str]) -> _Fit:
         columns = self._columns(model)
         information, axes = np.linalg.eigh(self._gram[:, columns[:, None], columns])
         pull = np.einsum("fca,fck->fka", axes, self._cross[:, columns])
@@ -137,19 +139,19 @@ class _Regression:
         return _Fit(evidence, weights, axes, pull * variance, variance * noise)
 
     def draw(
-        self, model: frozenset[str], name: str, pairs: int, generator: np.random.Generator
+        self, pairs: dict[frozenset[str], int], name: str, generator: np.random.Generator
     ) -> np.ndarray:
-        """Antithetic pairs of draws of one term's shifts."""
-        fit, place = self.fit(model), self._places[name]
-        rows = np.isin(self._columns(model), np.r_[place])
-        out = np.empty((2 * pairs, rows.sum(), fit.weights.shape[2]))
-        for k in range(out.shape[2]):
-            cells = np.tile(_stratified(fit.weights[..., k].ravel(), pairs), 2)
-            scale, factor = np.divmod(cells, fit.weights.shape[1])
-            noise = generator.standard_normal((pairs, len(rows)))
-            drawn = (
-                fit.mean[scale, factor, k]
-                + np.sqrt(fit.variance[scale, factor, k]) * np.r_[noise, -noise]
-            )
-            out[..., k] = np.einsum("dca,da->dc", fit.axes[:, rows][factor], drawn)
-        return out
+        """One term's shifts, with so many antithetic `pairs` of draws from each model."""
+        place, parts = self._places[name], []
+        for model, count in pairs.items():
+            fit, columns = self.fit(model), self._columns(model)
+            responses, factors = np.arange(fit.weights.shape[2]), fit.weights.shape[1]
+            ends = np.cumsum(fit.weights.reshape(-1, len(responses)), axis=0)[:-1, None]
+            cells = (ends < (np.arange(count)[:, None] + 0.5) / count).sum(axis=0)
+            picked = *np.divmod(cells, factors), responses
+            axes = fit.axes[:, (columns >= place.start) & (columns < place.stop)][picked[1]]
+            noise = np.sqrt(fit.variance[picked])
+            noise *= generator.standard_normal(noise.shape)
+            mean, error = (np.einsum("dkca,dka->dck", axes, x) for x in (fit.mean[picked], noise))
+            parts += [mean + error, mean - error]
+        return np.concatenate(parts)

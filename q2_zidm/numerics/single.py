@@ -60,8 +60,8 @@ def log1p_near(x: Pack) -> Pack:
 @inline
 def expm1(x: Pack) -> Pack:
     """e^x − 1, for a positive x."""
-    series = 1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))
-    return where(x < 0.25, x + x * x * series, exp(x) - 1)
+    series = 1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 4740)))))
+    return where(x < 0.5, x + x * x * series, exp(x) - 1)
 
 
 @inline

@@ -1,7 +1,5 @@
 """Run the chains on threads, until they have converged or a cap on the work is reached."""
 
-import itertools
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -18,20 +16,14 @@ from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.record import Record
-from q2_zidm.sampler.refinement import refine, refit_mixture
+from q2_zidm.sampler.refinement import Review, refine, refit_mixture, share_out
 from q2_zidm.sampler.start import scatter_start
 from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner, windows
 from q2_zidm.settings import Settings
 
-# The visits of each refinement, as multiples of `thin` times the feature's effort.
-_REFINEMENTS = (1, 2, 4, 8, 16, 32, 64, 128)
-# What one may cost, as a share of its round: to converge, and to do better than that.
-_TO_CONVERGE, _TO_POLISH = 1.0, 0.4
-
-# Given draws: whether they have converged, and the features that would gain from more work.
-Review = Callable[[Draws], tuple[bool, np.ndarray]]
+Reviewer = Callable[[Draws], Review]
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,11 @@ class Target:
 
 
 def sample(
-    target: Target, plan: Plan, settings: Settings, review: Review | None = None, quiet: bool = True
+    target: Target,
+    plan: Plan,
+    settings: Settings,
+    review: Reviewer | None = None,
+    quiet: bool = True,
 ) -> Draws:
     """Draw from the posterior. It takes one round, unless a `review` guides an automatic plan."""
     at_once = min(plan.threads, settings.chains)
@@ -101,14 +97,15 @@ class _Run:
 
     def warm_up(self, sweeps: int, to_follow: int) -> None:
         self._announce("Warming up", sweeps + to_follow)
-        # Components are replaced in turn, at a pace that leaves those of the second half.
-        slots, chains = itertools.cycle(self._rolling), min(len(self.chains), len(self._rolling))
-        spacing = math.ceil(sweeps * chains / (2 * len(self._rolling))) if chains else sweeps
-        for length in windows(sweeps):
-            for piece in np.array_split(range(length), -(-length // spacing)):
-                self._each(partial(self._sweep, len(piece)))
-                self._each(partial(self._fit_component, [next(slots) for _ in range(chains)]))
-            self._tuner.learn(self.chains)
+        # The components are fitted in the second half.
+        ends, firsts = np.cumsum(windows(sweeps)), range(0, len(self._rolling), len(self.chains))
+        times = np.linspace(sweeps, sweeps // 2, len(firsts), endpoint=False).round()
+        for done in range(1, sweeps + 1):
+            self._each(partial(self._sweep, 1))
+            for first in np.array(firsts)[times == done]:
+                self._each(partial(self._fit_component, self._rolling[first:]))
+            if done in ends:
+                self._tuner.learn(self.chains)
 
     def fill(self, record: Record, thin: int) -> None:
         def work(index: int) -> None:
@@ -120,25 +117,21 @@ class _Run:
         self._each(work)
 
     def settle(
-        self, record: Record, finish: Callable[[], Draws], review: Review, thin: int
+        self, record: Record, finish: Callable[[], Draws], review: Reviewer, thin: int
     ) -> tuple[Draws, bool]:
         """Refine the features that the review names, for as long as that is worth its cost."""
-        draws, tuning = finish(), self._tuner.tuning
-        converged, unsettled = review(draws)
-        for visits in _REFINEMENTS:
-            cost = visits * tuning.effort[unsettled].sum() / tuning.effort.sum()
-            if not (
-                record.has_whole_states and 0 < cost <= (_TO_POLISH if converged else _TO_CONVERGE)
-            ):
-                break
-            self._bar.set_description(f"Refining {len(unsettled):,} features")
-            self._each(partial(refit_mixture, record, features=unsettled, mixture=tuning.mixture))
-            self._each(
-                partial(refine, record, features=unsettled, visits=visits * thin, tuning=tuning)
-            )
-            draws = finish()
-            converged, unsettled = review(draws)
-        return draws, converged
+        tuning, most = self._tuner.tuning, np.zeros(self.chains[0].model.features, np.int64)
+        while True:
+            found = review(draws := finish())
+            visits = share_out(found, most)
+            if not (record.has_whole_states and visits.any()):
+                return draws, found.converged
+            del draws
+            features, most = np.flatnonzero(visits), np.maximum(most, visits)
+            self._bar.set_description(f"Refining {len(features):,} features")
+            self._each(partial(refit_mixture, record, features=features, mixture=tuning.mixture))
+            tuning.mixture.chance[features] = bool(tuning.mixture.peak.size)
+            self._each(partial(refine, record, visits=visits * thin, tuning=tuning))
 
     def _announce(self, title: str, sweeps: int) -> None:
         self._bar.total = self._bar.n + sweeps * len(self.chains)

@@ -50,6 +50,7 @@ class Workspace(NamedTuple):
     offsets            The predictors without any column: the samples' part and the group effects
     current, proposed  Points of the likelihood. `log_density[0]` is that of the current one
     information        The cells' Fisher information, and `weighted` a column times it
+    drift              What the mixture's coordinates add to the forced coefficients
     group_sums         (current, proposed) × (each level's score, log likelihood) × group
     effect_path        (place, momentum) × level × group, and `scale_path` with a mass, by grouping
     """
@@ -65,6 +66,7 @@ class Workspace(NamedTuple):
     gradient: np.ndarray
     momentum: np.ndarray
     step: np.ndarray
+    drift: np.ndarray
     proposed_effects: np.ndarray
     group_sums: np.ndarray
     effect_path: np.ndarray
@@ -109,6 +111,7 @@ def new_workspace(model: Model) -> Workspace:
         gradient=np.zeros(columns),
         momentum=np.zeros(columns),
         step=np.zeros(columns),
+        drift=np.zeros(columns),
         proposed_effects=np.zeros((2, groups)),
         group_sums=np.zeros((2, 3, groups)),
         effect_path=np.zeros((2, 2, groups)),

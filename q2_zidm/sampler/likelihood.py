@@ -48,10 +48,13 @@ from q2_zidm.sampler.predictors import (
 # What follows from γ alone. NARROWING is −d log σ / d log γ, and _RISE is e^(σ·ξ) − 1.
 SHAPE, SPREAD, NARROWING, _RISE, _FALL = range(ROWS, ROWS + 5)
 THETA, NOT_THETA = range(ROWS + 5, ROWS + 7)
-# A component's likelihood is a factor times the exponential of a value. _SMALL is the lesser of q
-# and 1 − q at the middle node, and 1 less it falls by a factor of e^_UP or e^_DOWN at the others.
-_FACTOR, _SMALL, _UP, _DOWN, _BLOOM_FACTOR, _BLOOM_VALUE = range(ROWS + 7, ROWS + 13)
-POINT_ROWS = ROWS + 13
+# _TAIL is e^−|size|, and _SMALL the lesser of q and 1 − q. The outer nodes are relative to the
+# middle one: `up` raises that lesser chance, `down` lowers it, and the greater falls by e^_BEND.
+_TAIL, _SMALL, _UP_BEND, _DOWN_BEND, _BLOOM_TAIL = range(ROWS + 7, ROWS + 12)
+# The components' weights. That of _MIDDLE and of _BLOOM is at first a factor, which the exponential
+# of the LOG_LIKELIHOOD or of the _BLOOM_VALUE is yet to join.
+_MIDDLE, _UP, _DOWN, _BLOOM, _ABSENT, _BLOOM_VALUE = range(ROWS + 12, ROWS + 18)
+POINT_ROWS = ROWS + 18
 
 # The likelihood is held flat above this log γ. Past ±_FAR it is linear in log γ and in the size.
 MOST_LOG_SHAPE, _FAR = 30.0, 40.0
@@ -60,25 +63,34 @@ MOST_LOG_SHAPE, _FAR = 30.0, 40.0
 @routine
 def score(counts: np.ndarray, point: np.ndarray, family: Family) -> float:
     """Fill in `point` from its log γ, logit θ and size. The log likelihood leaves out a term in z
-    alone. In short loops the processor can work on several packs at once.
+    alone. No loop has a long chain of steps, so the processor can work on several packs at once.
     """
-    stride = shape_stride(point)
+    stride, summed = shape_stride(point), splat(0.0)
     for j in range(0, len(counts) if stride else 1, LANES):
         _set_shape(point, j, family.tail)
     for i in range(0, len(counts), LANES):
-        _score_middle(load_single(counts, i), point, i, i * stride)
-    for i in range(0, len(counts) if family.tail > 0 else 0, LANES):
-        small = load_single(point[_SMALL], i)
-        rise = small * load_single(point[_RISE], i * stride)
-        store(point[_UP], i, log(1 + rise, rise))
-        store(point[_DOWN], i, log1p_near(small * load_single(point[_FALL], i * stride)))
-    for i in range(0, len(counts) if family.bloom > 0 else 0, LANES):
-        _score_bloom(load_single(counts, i), point, i)
+        _set_tails(point, i, family)
     for i in range(0, len(counts), LANES):
-        _mix(load_single(counts, i), point, i, i * stride, family)
-    summed = splat(0.0)
+        count = load_single(counts, i)
+        if any_lane(count > 0.0):
+            _score_reads(count, point, i, i * stride)
+        else:
+            _score_empty(point, i, i * stride)
     for i in range(0, len(counts), LANES):
-        summed += widen(_finish(point, i))
+        count = load_single(counts, i)
+        if any_lane(count > 0.0):
+            _score_gammas(count, point, i, i * stride)
+    for i in range(0, len(counts), LANES):
+        _score_others(load_single(counts, i), point, i, i * stride, family)
+    for i in range(0, len(counts), LANES):
+        _weigh(load_single(counts, i), point, i, i * stride, family)
+    for i in range(0, len(counts), LANES):
+        _average(load_single(counts, i), point, i, i * stride, family)
+    for i in range(0, len(counts), LANES):
+        whole = load_single(point[_MIDDLE], i)
+        value = load_single(point[LOG_LIKELIHOOD], i) + log(whole, whole - 1)
+        store(point[LOG_LIKELIHOOD], i, value)
+        summed += widen(value)
     return total(summed)
 
 
@@ -111,6 +123,51 @@ def _set_shape(point: np.ndarray, j: int, tail: float) -> None:
 
 
 @inline
+def _bloom_size(point: np.ndarray, i: int) -> Pack:
+    log_shape = minimum(MOST_LOG_SHAPE, load_single(point[LOG_SHAPE], i))
+    return load_single(point[SIZE], i) + log_shape + BLOOM_SIZE
+
+
+@inline
+def _set_tails(point: np.ndarray, i: int, family: Family) -> None:
+    size, logit = load_single(point[SIZE], i), load_single(point[PRESENCE], i)
+    tail = exp(maximum(minimum(size, -size), -_FAR))
+    theta, not_theta = logistic_from_tail(logit, exp(minimum(logit, -logit)))
+    store(point[_TAIL], i, tail)
+    store(point[_SMALL], i, tail / (1 + tail))
+    store(point[THETA], i, theta)
+    store(point[NOT_THETA], i, not_theta)
+    if family.bloom > 0:
+        size = _bloom_size(point, i)
+        store(point[_BLOOM_TAIL], i, exp(minimum(size, -size)))
+
+
+@inline
+def _score_empty(point: np.ndarray, i: int, j: int) -> None:
+    """The middle node, in a pack with no read."""
+    bend = maximum(load_single(point[SIZE], i), 0.0) + log1p_near(load_single(point[_TAIL], i))
+    value = -load_single(point[SHAPE], j) * bend
+    store(point[LOG_LIKELIHOOD], i, value)
+    store(point[SHAPE_SCORE], i, value)
+    store(point[_MIDDLE], i, splat_single(1.0))
+    store(point[_BLOOM], i, splat_single(1.0))
+
+
+@inline
+def _score_reads(count: Pack, point: np.ndarray, i: int, j: int) -> None:
+    """The part of the middle node's negative binomial that depends on its size."""
+    shape, size = load_single(point[SHAPE], j), load_single(point[SIZE], i)
+    small, both = load_single(point[_SMALL], i), count + (shape + 2)
+    q, p = where(size > 0.0, 1 - small, small), where(size > 0.0, small, 1 - small)
+    over_shape, over_z = 1 / (shape + 2), 1 / maximum(count, 1.0)
+    excess = count * p - (shape + 2) * q
+    of_shape = shape * (log(both * over_shape * p, excess * over_shape) - maximum(size - _FAR, 0.0))
+    of_count = log(both * over_z * q, -excess * over_z) + minimum(size + _FAR, 0.0)
+    store(point[LOG_LIKELIHOOD], i, of_shape + count * of_count)
+    store(point[SHAPE_SCORE], i, of_shape)
+
+
+@inline
 def _stirling(inverse: Pack) -> tuple[Pack, Pack]:
     """What Stirling's formula leaves of log Γ(x), and its derivative, given 1/x for x ≥ 2."""
     square = inverse * inverse
@@ -121,111 +178,98 @@ def _stirling(inverse: Pack) -> tuple[Pack, Pack]:
 
 
 @inline
-def _score_middle(count: Pack, point: np.ndarray, i: int, j: int) -> None:
-    """The middle node's negative binomial, with both gamma functions stepped up by 2."""
-    shape, size = load_single(point[SHAPE], j), load_single(point[SIZE], i)
-    tail, seen = exp(maximum(minimum(size, -size), -_FAR)), count > 0.0
-    q, p = logistic_from_tail(size, tail)
-    store(point[_SMALL], i, minimum(q, p))
-    if not any_lane(seen):
-        value = by_shape = -shape * (maximum(size, 0.0) + log1p_near(tail))
-        factor = bloom_factor = splat_single(1.0)
-    else:
-        z, both = maximum(count, 1.0), count + shape
-        over_z, over_shape, over_both = 1 / z, 1 / (shape + 2), 1 / (both + 2)
-        excess, ratio = count * p - (shape + 2) * q, (both + 2) * over_shape
-        by_shape = shape * (log(ratio * p, excess * over_shape) - maximum(size - _FAR, 0.0))
-        of_count = log((both + 2) * q * over_z, -excess * over_z) + minimum(size + _FAR, 0.0)
-        rest_both, slope_both = _stirling(over_both)
-        rest_shape, slope_shape = _stirling(over_shape)
-        value = by_shape + count * of_count + (rest_both - rest_shape)
-        value += where(seen, minimum(load_single(point[LOG_SHAPE], i), 0.0), 0.0)
-        first, second = 1 / both, 1 / (both + 1)
-        steps = (maximum(shape, 1.0) * first) * ((shape + 1) * second)
-        factor = where(seen, steps * ratio * sqrt(ratio), 1.0)
-        slope = count * (0.5 * over_shape * over_both + second / (shape + 1))
-        by_shape += shape * (slope + (slope_both - slope_shape)) + count * first
-        # z!·(e / z)^z, by the square of Stirling's series.
-        series = 1 / 6 + over_z * (1 / 72 - over_z * (31 / 6480 + over_z * (1 / 7000)))
-        bloom_factor = where(z > 1.0, sqrt(2 * math.pi * (z + series)), 1 + (math.e - 1) * count)
-    store(point[LOG_LIKELIHOOD], i, value)
-    store(point[SHAPE_SCORE], i, by_shape)
-    store(point[_FACTOR], i, factor)
-    store(point[_BLOOM_FACTOR], i, bloom_factor)
+def _score_gammas(count: Pack, point: np.ndarray, i: int, j: int) -> None:
+    """What the nodes share in a cell with reads: both gamma functions, stepped up by 2."""
+    seen, shape, over_z = count > 0.0, load_single(point[SHAPE], j), 1 / maximum(count, 1.0)
+    both, over_shape = count + shape, 1 / (shape + 2)
+    first, second, over_both = 1 / both, 1 / (both + 1), 1 / (both + 2)
+    rest_both, slope_both = _stirling(over_both)
+    rest_shape, slope_shape = _stirling(over_shape)
+    value = (rest_both - rest_shape) + minimum(load_single(point[LOG_SHAPE], i), 0.0)
+    steps, ratio = (maximum(shape, 1.0) * first) * ((shape + 1) * second), (both + 2) * over_shape
+    slope = count * (0.5 * over_shape * over_both + second / (shape + 1))
+    slope = shape * (slope + (slope_both - slope_shape)) + count * first
+    store(point[LOG_LIKELIHOOD], i, load_single(point[LOG_LIKELIHOOD], i) + where(seen, value, 0.0))
+    store(point[SHAPE_SCORE], i, load_single(point[SHAPE_SCORE], i) + slope)
+    store(point[_MIDDLE], i, where(seen, steps * ratio * sqrt(ratio), 1.0))
+    # z!·(e / z)^z, which a bloom's likelihood lacks, by the square of Stirling's series.
+    series = count + 1 / 6 + over_z * (1 / 72 - over_z * (31 / 6480 + over_z * (1 / 7000)))
+    left_out = where(count > 1.0, sqrt(2 * math.pi * series), 1 + (math.e - 1) * count)
+    store(point[_BLOOM], i, left_out)
 
 
 @inline
-def _score_bloom(count: Pack, point: np.ndarray, i: int) -> None:
-    """A geometric count."""
-    size = load_single(point[SIZE], i) + BLOOM_SIZE
-    size += minimum(MOST_LOG_SHAPE, load_single(point[LOG_SHAPE], i))
-    tail = exp(minimum(size, -size))
-    bend = log1p_near(tail)
-    store(point[_BLOOM_VALUE], i, count * (minimum(size, 0.0) - bend) - (maximum(size, 0.0) + bend))
-    q, p = logistic_from_tail(size, tail)
-    store(point[SIZE_SCORE], i, count * p - q)
-    store(point[SIZE_INFORMATION], i, q)
-
-
-@inline
-def _mix(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
-    """Weigh the components, of which absence is one, and average their scores.
-
-    The outer nodes are taken relative to the middle one. `up` is that which raises the lesser of
-    q and 1 − q, so that their formula is the same on both sides of a size of 0.
-    """
-    shape, small = load_single(point[SHAPE], j), load_single(point[_SMALL], i)
-    value, large = load_single(point[LOG_LIKELIHOOD], i), load_single(point[SIZE], i) > 0.0
-    own, both, spread = where(large, shape, count), count + shape, load_single(point[SPREAD], j)
-    absent = where(count > 0.0, -SURE, -load_single(point[PRESENCE], i))
-    top, step, factor = maximum(value, absent), NODES[2] * spread, load_single(point[_FACTOR], i)
-    up = down = bloom = information = by_size = splat_single(0.0)
+def _score_others(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
+    """The outer nodes, and a bloom's geometric count."""
     if family.tail > 0:
-        up = value + (step * own - both * load_single(point[_UP], i))
-        down = value - (step * own + both * load_single(point[_DOWN], i))
-        top = maximum(top, maximum(up, down))
+        small = load_single(point[_SMALL], i)
+        rise = small * load_single(point[_RISE], j)
+        store(point[_UP_BEND], i, log(1 + rise, rise))
+        store(point[_DOWN_BEND], i, log1p_near(small * load_single(point[_FALL], j)))
     if family.bloom > 0:
-        top = maximum(top, load_single(point[_BLOOM_VALUE], i))
-        bloom = family.bloom * load_single(point[_BLOOM_FACTOR], i)
-        bloom *= exp(load_single(point[_BLOOM_VALUE], i) - top)
-        factor *= 1 - family.bloom
+        size, tail = _bloom_size(point, i), load_single(point[_BLOOM_TAIL], i)
+        (q, p), bend = logistic_from_tail(size, tail), log1p_near(tail)
+        value = count * (minimum(size, 0.0) - bend) - (maximum(size, 0.0) + bend)
+        store(point[_BLOOM_VALUE], i, value)
+        store(point[SIZE_SCORE], i, count * p - q)
+        store(point[SIZE_INFORMATION], i, q)
+
+
+@inline
+def _weigh(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
+    """The components' weights, relative to θ and to the greatest value. Absence is one of them."""
+    value, logit = load_single(point[LOG_LIKELIHOOD], i), load_single(point[PRESENCE], i)
+    absent, factor = where(count > 0.0, -SURE, -logit), load_single(point[_MIDDLE], i)
+    top = maximum(value, absent)
+    if family.bloom > 0:
+        top, factor = maximum(top, load_single(point[_BLOOM_VALUE], i)), factor * (1 - family.bloom)
+    if family.tail > 0:
+        shape, step = load_single(point[SHAPE], j), NODES[2] * load_single(point[SPREAD], j)
+        step *= where(load_single(point[SIZE], i) > 0.0, shape, count)
+        up = value + (step - (count + shape) * load_single(point[_UP_BEND], i))
+        down = value - (step + (count + shape) * load_single(point[_DOWN_BEND], i))
+        top = maximum(top, maximum(up, down))
+        store(point[_UP], i, WEIGHTS[0] * factor * exp(up - top))
+        store(point[_DOWN], i, WEIGHTS[0] * factor * exp(down - top))
+        factor *= WEIGHTS[1]
+    if family.bloom > 0:
+        bloom = family.bloom * load_single(point[_BLOOM], i)
+        store(point[_BLOOM], i, bloom * exp(load_single(point[_BLOOM_VALUE], i) - top))
+    store(point[_MIDDLE], i, factor * exp(value - top))
+    store(point[_ABSENT], i, exp(absent - top))
+    store(point[LOG_LIKELIHOOD], i, top + minimum(logit, 0.0))
+
+
+@inline
+def _average(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
+    """The scores, and in _MIDDLE the factor of the cell's likelihood."""
+    shape, small = load_single(point[SHAPE], j), load_single(point[_SMALL], i)
+    nodes, large = load_single(point[_MIDDLE], i), load_single(point[SIZE], i) > 0.0
+    own, both, spread = where(large, shape, count), count + shape, load_single(point[SPREAD], j)
+    bloom = information = by_size = splat_single(0.0)
+    if family.bloom > 0:
+        bloom = load_single(point[_BLOOM], i)
         by_size = bloom * load_single(point[SIZE_SCORE], i)
         information = bloom * load_single(point[SIZE_INFORMATION], i)
-    nodes, by_shape = factor * exp(value - top), by_size
-    smalls = nodes * small
+    smalls, by_shape = nodes * small, by_size
     if family.tail > 0:
-        up, down = WEIGHTS[0] * factor * exp(up - top), WEIGHTS[0] * factor * exp(down - top)
-        rise, fall = load_single(point[_RISE], j), load_single(point[_FALL], j)
-        above = up * (small * (1 + rise) / (1 + small * rise))
-        below = down * (small * (1 + fall) / (1 + small * fall))
-        nodes, smalls = WEIGHTS[1] * nodes + (up + down), WEIGHTS[1] * smalls + (above + below)
-        bends = up * load_single(point[_UP], i) + down * load_single(point[_DOWN], i)
+        up, down, step = load_single(point[_UP], i), load_single(point[_DOWN], i), NODES[2] * spread
+        rise, fall = small * load_single(point[_RISE], j), small * load_single(point[_FALL], j)
+        above, below = up * ((small + rise) / (1 + rise)), down * ((small + fall) / (1 + fall))
+        nodes, smalls = nodes + (up + down), smalls + (above + below)
+        bends = up * load_single(point[_UP_BEND], i) + down * load_single(point[_DOWN_BEND], i)
         by_step = step * (own * (up - down) - both * (above - below))
         by_shape += shape * (where(large, step * (up - down), 0.0) - bends)
         by_shape -= by_step * load_single(point[NARROWING], j)
-    present, pull = nodes + bloom, own * nodes - both * smalls
-    whole = present + exp(absent - top)
+    present, pull, theta = nodes + bloom, own * nodes - both * smalls, load_single(point[THETA], i)
+    whole = present + load_single(point[_ABSENT], i)
     share = 1 / whole
-    information = share * (information + shape * where(large, nodes - smalls, smalls))
-    present *= share
-    store(point[LOG_LIKELIHOOD], i, top)
-    store(point[_FACTOR], i, whole)
-    store(point[SCORES + PRESENCE], i, present)
+    information += shape * where(large, nodes - smalls, smalls)
+    # The nodes are taken as normal noise on the size.
+    kept = present / (present + spread * spread * information)
+    store(point[_MIDDLE], i, whole * maximum(theta, load_single(point[NOT_THETA], i)))
+    store(point[SCORES + PRESENCE], i, share * present - theta)
     store(point[SHAPE_SCORE], i, share * (by_shape + nodes * load_single(point[SHAPE_SCORE], i)))
     store(point[SIZE_SCORE], i, share * (by_size + where(large, -pull, pull)))
-    store(point[SIZE_INFORMATION], i, information / (1 + spread * spread * (information / present)))
+    store(point[SIZE_INFORMATION], i, share * information * kept)
     store(point[BLOOM_CHANCE], i, share * bloom)
-
-
-@inline
-def _finish(point: np.ndarray, i: int) -> Pack:
-    """The components' weights were relative to θ. Returns the cells' log likelihoods."""
-    logit = load_single(point[PRESENCE], i)
-    theta, not_theta = logistic_from_tail(logit, exp(minimum(logit, -logit)))
-    whole = load_single(point[_FACTOR], i) * maximum(theta, not_theta)
-    value = (load_single(point[LOG_LIKELIHOOD], i) + minimum(logit, 0.0)) + log(whole, whole - 1)
-    store(point[LOG_LIKELIHOOD], i, value)
-    store(point[SCORES + PRESENCE], i, load_single(point[SCORES + PRESENCE], i) - theta)
-    store(point[THETA], i, theta)
-    store(point[NOT_THETA], i, not_theta)
-    return value

@@ -34,7 +34,8 @@ FREEDOM = 8
 SCOUTS = 12
 # A model with more columns than this gets no component.
 MOST_COLUMNS = 26
-_TRIES = 2
+# That a visit has the independence move, until the feature is found to be slow.
+_CHANCE = 0.3
 
 
 def new_mixture(features: int, columns: int, components: int) -> Mixture:
@@ -45,7 +46,7 @@ def new_mixture(features: int, columns: int, components: int) -> Mixture:
         aligned(features, components // LANES, LANES * size * (size + 3) // 2, dtype=np.float32),
         np.zeros((features, components)),
         np.zeros((features, components), np.uint64),
-        np.zeros(features, np.int64),
+        np.zeros(features),
     )
 
 
@@ -67,6 +68,7 @@ def fit_components(
             place_groups(feature, feature.group_effects)
             gather(feature, feature.coefficients, work.position)
             climb(feature, work.position, 1)
+            find_drift(feature)
             follow_auxiliary(feature, 1.0)
             cholesky.multiply_upper(work.block.factor, work.position, 0, size)
             entries, entry = mixture.whitening[index, slot // LANES], slot % LANES
@@ -76,7 +78,7 @@ def fit_components(
                     entry += LANES
                     entries[entry] = work.block.factor[later, rank]
                 entry += LANES
-            columns[size], mixture.tries[index] = -1, _TRIES
+            columns[size], mixture.chance[index] = -1, max(mixture.chance[index], _CHANCE)
             mixture.model[index, slot] = _model_key(work.block)
             log_peak = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2)
             log_peak += cholesky.log_determinant(work.block.factor, 0, size)
@@ -110,15 +112,20 @@ def mixture_density(feature: Feature, mixture: Mixture, index: int) -> float:
 
 
 @routine
+def find_drift(feature: Feature) -> None:
+    layout, drift = feature.layout, feature.work.drift
+    for column in range(layout.forced):
+        drift[column] = dot(layout.ridges[column], feature.sample_offsets[LOG_AUXILIARY])
+        if layout.predictor[column] == DISPERSION:
+            drift[column] -= feature.family.shape_share * drift[0]
+
+
+@routine
 def follow_auxiliary(feature: Feature, sign: float) -> None:
     """Take the workspace's position to the mixture's coordinates or, with the `sign` −1, back."""
-    layout, position = feature.layout, feature.work.position
-    log_auxiliary = feature.sample_offsets[LOG_AUXILIARY]
-    for column in range(layout.forced):
-        position[column] += sign * dot(layout.ridges[column], log_auxiliary)
-        if layout.predictor[column] == DISPERSION:
-            share = feature.family.shape_share
-            position[column] -= sign * share * dot(layout.ridges[0], log_auxiliary)
+    position, drift = feature.work.position, feature.work.drift
+    for column in range(feature.layout.forced):
+        position[column] += sign * drift[column]
 
 
 @routine

@@ -15,7 +15,7 @@ from q2_zidm.settings import Settings
 
 # Of all chains together. Most features then have an ESS over 400, and refinement sees to the rest.
 _DRAWS = 600
-_WARMUP_SHARE = 0.3
+_WARMUP_SHARE = 0.16
 # Later rounds may take this much work, in units of about 40 ns, and this many sweeps.
 _MOST_WORK, _MOST_SWEEPS = 1e10, 20_000
 # Of a feature's mixture, which in a selection is spread over several models.

@@ -4,6 +4,8 @@ A kept draw comes from the posterior, and visiting one of its features again, gi
 u, leaves that so. Doing it to every draw wears down what neighbouring draws have in common.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,34 @@ from q2_zidm.sampler.visit import visit_features
 
 # Bounds on a batch: the visits to cells, between which Ctrl-C is heard, and the numbers it holds.
 _BATCH_WORK, _BATCH_SIZE = 2_000_000, 2_000_000
+
+# Visits are in multiples of `thin`. A refinement may cost these shares of its round: for the
+# features that keep the run from converging, and with those that only miss the aims.
+_TO_CONVERGE, _TO_POLISH = 1.0, 0.25
+_MOST_FIRST_VISITS, _MOST_VISITS = 4, 128
+
+
+class Review(NamedTuple):
+    """By feature: whether it is `failing` the run, and how many times too short its chains are."""
+
+    converged: bool
+    failing: np.ndarray
+    shortfall: np.ndarray
+
+
+def share_out(review: Review, before: np.ndarray) -> np.ndarray:
+    """By feature, the visits of the next refinement, given the most that it has had `before`. None
+    has any if the run is done, or if a longer round would serve it better.
+    """
+    wanted = np.maximum(np.rint(review.shortfall.clip(1, _MOST_FIRST_VISITS)), 2 * before)
+    order = np.lexsort([-review.shortfall, ~review.failing])
+    costs = np.empty(len(order))
+    costs[order] = np.cumsum(wanted[order]) / len(order)
+    visits = wanted * review.failing
+    if visits.mean() > _TO_CONVERGE or visits.max() > _MOST_VISITS:
+        return np.zeros_like(before)
+    polished = (review.shortfall > 1) & (costs <= _TO_POLISH) & (visits.any() or not before.any())
+    return np.where(polished, wanted, visits).astype(np.int64)
 
 
 def refit_mixture(record: Record, index: int, features: np.ndarray, mixture: Mixture) -> None:
@@ -29,8 +59,9 @@ def refit_mixture(record: Record, index: int, features: np.ndarray, mixture: Mix
         fit_components(table, mixture, batch, 0, slots)
 
 
-def refine(record: Record, index: int, features: np.ndarray, visits: int, tuning: Tuning) -> None:
-    """Visit `features` in every draw of chain `index`. Their tallies start afresh."""
+def refine(record: Record, index: int, visits: np.ndarray, tuning: Tuning) -> None:
+    """Give features their `visits` in every draw of chain `index`. Their tallies start afresh."""
+    features = np.flatnonzero(visits)
     chain = record.chains[index]
     model, priors = chain.model, chain.priors
     offsets = sample_offsets(model, priors, record.log_auxiliary[index])
@@ -44,7 +75,8 @@ def refine(record: Record, index: int, features: np.ndarray, visits: int, tuning
         visit_features(table, tuning, chain.tally, batch, 0, visits, unused)
         return record.replace(index, batch, states)
 
-    record.replace_slopes(index, features, chain.crew.map(work, _batches(record, features, visits)))
+    batches = _batches(record, features, visits.max())
+    record.replace_slopes(index, features, chain.crew.map(work, batches))
 
 
 def _batches(record: Record, features: np.ndarray, visits: int) -> list[np.ndarray]:

@@ -51,14 +51,14 @@ class Mixture(NamedTuple):
                each has for every rank k the entry k of Lᵀ·centre, and then the column k of L
     peak       By component: its density at the centre, without the 2π that the priors leave out
     model      By component: a hash of its columns
-    tries      The independence moves of a visit: none until a component is fitted
+    chance     How often a visit has the independence move: never until a component is fitted
     """
 
     columns: np.ndarray
     whitening: np.ndarray
     peak: np.ndarray
     model: np.ndarray
-    tries: np.ndarray
+    chance: np.ndarray
 
 
 class Tuning(NamedTuple):
@@ -69,12 +69,10 @@ class Tuning(NamedTuple):
     groups         level × group: the mean information on a group's effect
     anchor         A typical value of each coefficient, when it is in
     mean           Its mean, with the times that it is out
-    regression     Of the forced coefficients on the log of the chance of presence
     step           The Hamiltonian move's step size
     add_chance     By term: how often a visit tries to add it, when it is out
     delete_chance  The same, to delete it when it is in
     jump_chance    How often a visit tries a Laplace jump
-    effort         Its visits in a sweep
     mixture        The independence move's proposal
     shear_chance   How often a sweep moves it together with u
     """
@@ -84,12 +82,10 @@ class Tuning(NamedTuple):
     groups: np.ndarray
     anchor: np.ndarray
     mean: np.ndarray
-    regression: np.ndarray
     step: np.ndarray
     add_chance: np.ndarray
     delete_chance: np.ndarray
     jump_chance: np.ndarray
-    effort: np.ndarray
     mixture: Mixture
     shear_chance: np.ndarray
 

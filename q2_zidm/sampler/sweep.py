@@ -44,10 +44,11 @@ class Chain:
 
     def visit(self, tuning: Tuning, state: State, visits: int = 0) -> np.ndarray:
         """Visit every feature, and return the samples' sums."""
+        times = np.full(self.model.features, visits)
 
         def work(table: Table, block: np.ndarray) -> np.ndarray:
             sums = np.zeros((SUMS, table.counts.shape[1]))
-            visit_features(table, tuning, self.tally, block, block[0], visits, sums)
+            visit_features(table, tuning, self.tally, block, block[0], times, sums)
             return sums
 
         first, *rest = self.on_blocks(work, state)

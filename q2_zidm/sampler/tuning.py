@@ -1,7 +1,6 @@
 """Window adaptation: between stretches of warm-up, the proposals learn from all the chains."""
 
 import numpy as np
-from scipy.special import expit
 
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.packs import aligned
@@ -18,22 +17,19 @@ from q2_zidm.sampler.feature import (
 )
 from q2_zidm.sampler.mixture import new_mixture
 from q2_zidm.sampler.model import Model
-from q2_zidm.sampler.predictors import INFORMATION_ROWS, PRESENCE, information_row
+from q2_zidm.sampler.predictors import INFORMATION_ROWS, information_row
 from q2_zidm.sampler.state import Tuning, new_tally
 from q2_zidm.sampler.sums import SIZE_INFORMATION
 from q2_zidm.sampler.sweep import Chain
 
 _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.6, 0.02, 1.0
-_ACCEPTANCE = 0.78
+_ACCEPTANCE = 0.84
 # A term is tried by its odds times _BOLDNESS. One that seems settled is still tried with this
 # chance, up to so many of them in a visit.
 _BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 4.0, 0.15, 2.0
 _JUMP_CHANCE, _CHEAP_JUMP_COLUMNS = 0.3, 12
 # Between these, a feature's chance to move with u rises from 0 to 1, for so many in a sweep.
 _DOMINANCES, _MOST_SHEARS = (0.3, 0.5), 3
-# Effort is set to bring a feature's autocorrelation time down to this many sweeps.
-_TIME_AIM, _FEWEST_SWEEPS = 7.0, 12
-_MOST_EFFORT, _MOST_MEAN_EFFORT = 12, 1.5
 
 
 def windows(warmup: int) -> list[int]:
@@ -52,7 +48,7 @@ class Tuner:
         width = model.counts.shape[1] if model.terms else 0
         self._model, self._weight = model, 0.0
         self._forced = np.zeros((features, layout.forced, layout.forced))
-        self._absence, self._dominance = np.zeros((2, features))
+        self._dominance = np.zeros(features)
         self._inclusion = np.full((features, model.terms), 0.5)
         self._times_in = np.zeros((features, len(layout.columns)))
         self.tuning = Tuning(
@@ -61,12 +57,10 @@ class Tuner:
             groups=np.zeros((features, 2, layout.group_start[-1])),
             anchor=np.zeros_like(self._times_in),
             mean=np.zeros_like(self._times_in),
-            regression=np.zeros((features, layout.forced)),
             step=np.full(features, _FIRST_STEP),
             add_chance=np.ones_like(self._inclusion),
             delete_chance=np.ones_like(self._inclusion),
             jump_chance=np.zeros(features),
-            effort=np.ones(features, np.int64),
             mixture=new_mixture(features, len(layout.columns), components),
             shear_chance=np.zeros(features),
         )
@@ -86,15 +80,8 @@ class Tuner:
         self.tuning.factor[:] = np.linalg.cholesky(matrices)
         chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
         self.tuning.shear_chance[:] = chances / max(1, chances.sum() / _MOST_SHEARS)
-        if len(self._model.levels) > 1:
-            self._learn_regression(matrices)
         if chains[0].tally.visits.any():
             self._learn_rates(chains, memory)
-        if (
-            len(chains) > 1
-            and (chains[0].tally.visits / self.tuning.effort).min() >= _FEWEST_SWEEPS
-        ):
-            self._learn_effort(chains)
         for chain in chains:
             chain.tally = new_tally(self._model)
 
@@ -109,30 +96,9 @@ class Tuner:
             lambda table, block: _add_information(table, block, share, totals, *means),
             chain.state,
         )
-        self._absence += share * (
-            expit(-coefficients[:, self._model.levels[-1].intercept]) - self._absence
-        )
         is_in = coefficients != 0
         self._times_in += is_in
         tuning.anchor[is_in] += (coefficients - tuning.anchor)[is_in] / self._times_in[is_in]
-
-    def _learn_regression(self, information: np.ndarray) -> None:
-        """That on κ, divided by d log θ / dκ = 1 − θ. `information` has its lower triangle."""
-        information = information + np.tril(information, -1).swapaxes(1, 2)
-        layout = self._model.layout
-        others = np.flatnonzero(layout.predictor[: layout.forced] != PRESENCE)
-        rows = information[:, others]
-        slopes = np.linalg.solve(rows[:, :, others], -rows[:, :, PRESENCE, None])[:, :, 0]
-        self.tuning.regression[:, others] = (slopes / (self._absence[:, None] + 1e-9)).clip(-5, 5)
-
-    def _learn_effort(self, chains: list[Chain]) -> None:
-        """Chains' means over n visits differ by the variance within them times time / n."""
-        visits, effort = chains[0].tally.visits[:, None], self.tuning.effort
-        means, squares = ([c.tally.moments[:, k] / visits for c in chains] for k in range(2))
-        within = np.mean(squares, axis=0) - np.mean(np.square(means), axis=0)
-        time = (visits * np.var(means, axis=0, ddof=1) / (within + 1e-9)).max(axis=1)
-        extra = np.maximum(time / _TIME_AIM, effort / 2).clip(1, _MOST_EFFORT) - 1
-        effort[:] = 1 + extra * min(1, (_MOST_MEAN_EFFORT - 1) / (extra.mean() + 1e-9))
 
     def _learn_rates(self, chains: list[Chain], memory: float) -> None:
         tuning, layout = self.tuning, self._model.layout

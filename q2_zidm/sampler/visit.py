@@ -25,7 +25,6 @@ from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.independence import independence
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
 from q2_zidm.sampler.moves.recentring import recentre
-from q2_zidm.sampler.moves.zero_inflation import shift_zero_inflation
 from q2_zidm.sampler.state import Tally, Tuning
 from q2_zidm.sampler.sums import add_to_sums
 
@@ -40,10 +39,10 @@ def visit_features(
     tallied: Tally,
     features: np.ndarray,
     first_row: int,
-    visits: int,
+    visits: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Visit each feature `visits` times its effort, and then add it to the samples' `sums`.
+    """Give each feature its `visits`, and then add it to the samples' `sums`.
 
     Their states are in the rows from `first_row` on, a set for each draw of the samples' offsets.
     """
@@ -53,7 +52,7 @@ def visit_features(
             row = first_row + draw * len(features) + k
             feature = by_reference(take_feature(table, index, row, draw))
             refresh(feature)
-            times = visits * tuning.effort[index]
+            times = visits[index]
             for _ in range(times):
                 _visit(feature, tuning, tally, index, _GROUP_LEAPS if times == 1 else _SLOW_LEAPS)
             add_to_sums(table.work.current, sums)
@@ -68,7 +67,7 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += group_hamiltonian(feature, groups, step, leaps)
     else:
-        if tuning.mixture.tries[index]:
+        if uniform(feature.stream) < tuning.mixture.chance[index]:
             independence(feature, tuning.mixture, index)
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += hamiltonian(feature, step)
@@ -118,5 +117,3 @@ def _move_coefficients(feature: Feature, tuning: Tuning, tally: Tally, index: in
         estimate = add_delete(feature, term, cells, *chances)
         tally.inclusion[index, term] += estimate
         tally.either[index, term] += 1.0 if twin >= 0 and is_in(feature, twin) else estimate
-    if layout.levels > 1:
-        shift_zero_inflation(feature, tuning.regression[index])

@@ -2,16 +2,15 @@
 
 import weakref
 
-import numpy as np
-
 from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
 from q2_zidm.empirical.fit import Fitted
+from q2_zidm.sampler.refinement import Review
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.assemble import Run
 from q2_zidm.summaries.estimates import estimate
 from q2_zidm.summaries.shared import with_shared
-from q2_zidm.summaries.verdict import judge, unsettled_features
+from q2_zidm.summaries.verdict import review
 
 
 class Monitor:
@@ -28,11 +27,9 @@ class Monitor:
             self._last = weakref.ref(sampled, self._forget), run
         return self._last[1]
 
-    def review(self, sampled: Draws) -> tuple[bool, np.ndarray]:
-        """Whether the draws pass the verdict, and the features that miss the stricter aims."""
+    def review(self, sampled: Draws) -> Review:
         draws, estimates = self.run(sampled)
-        converged = judge(estimates, draws, self._settings).converged
-        return converged, unsettled_features(self._study.design, estimates)
+        return review(self._study.design, estimates, draws, self._settings)
 
     def _forget(self, _: object) -> None:
         """The sampler has dropped those draws, and needs their memory for the next round."""

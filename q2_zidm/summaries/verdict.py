@@ -8,6 +8,7 @@ import pandas as pd
 from q2_zidm.design.types import Design
 from q2_zidm.design.wording import counted
 from q2_zidm.draws import Draws
+from q2_zidm.sampler.refinement import Review
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.convergence import SHORTEST_RUN
 from q2_zidm.summaries.estimates import Estimates, estimate
@@ -16,7 +17,6 @@ RHAT_LIMIT, RHAT_AIM = 1.05, 1.04
 GAP_LIMIT, GAP_AIM = 0.2, 0.1
 WIDE_GAPS_ALLOWED = 0.01
 FEWEST_DRAWS_A_CHAIN, FEWEST_DRAWS = 20, SHORTEST_RUN
-LARGEST_SHORTFALL = 1000.0
 
 
 class Verdict(NamedTuple):
@@ -26,12 +26,19 @@ class Verdict(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def unsettled_features(design: Design, estimates: Estimates) -> np.ndarray:
-    """Those that miss the aims, which are stricter than the verdict's limits."""
-    tables = estimates.population, estimates.effects
-    late = [table["feature-id"][table["rhat"] > RHAT_AIM] for table in tables]
-    late.append(estimates.mppi["feature-id"][estimates.mppi["chain-gap"] > GAP_AIM])
-    return np.flatnonzero(pd.Index(design.feature_ids).isin(pd.concat(late)))
+def review(design: Design, estimates: Estimates, draws: Draws, settings: Settings) -> Review:
+    """For the sampler. A feature's shortfall is against the aims, which are under the limits."""
+    index, mppi = pd.Index(design.feature_ids), estimates.mppi
+
+    def worst(table: pd.DataFrame, values: pd.Series) -> np.ndarray:
+        out = np.zeros(len(index))
+        np.fmax.at(out, index.get_indexer(table["feature-id"]), values.to_numpy(float))
+        return out
+
+    rhat = np.maximum(*(worst(x, x["rhat"]) for x in (estimates.population, estimates.effects)))
+    gap = worst(mppi, mppi["chain-gap"])
+    failing = (rhat > RHAT_LIMIT) | ((gap >= GAP_LIMIT) & bool(_gap_faults(mppi, 2)))
+    return Review(judge(estimates, draws, settings).converged, failing, _shortfall(rhat, gap))
 
 
 def verdict(design: Design, draws: Draws, settings: Settings) -> Verdict:
@@ -54,11 +61,9 @@ def judge(estimates: Estimates, draws: Draws, settings: Settings) -> Verdict:
     return Verdict(converged=not trouble, warnings=tuple(trouble))
 
 
-def _shortfall(estimates: Estimates) -> float:
+def _shortfall(rhat: np.ndarray, gap: np.ndarray) -> np.ndarray:
     """R-hat - 1 falls as 1 / length, and a gap as 1 / √length."""
-    by_rhat = (estimates.rhats.max(initial=1.0) - 1) / (RHAT_AIM - 1)
-    by_gap = (np.nan_to_num(estimates.chain_gap) / GAP_AIM) ** 2
-    return float(min(max(by_rhat, by_gap), LARGEST_SHORTFALL))
+    return np.fmax((rhat - 1) / (RHAT_AIM - 1), (gap / GAP_AIM) ** 2)
 
 
 def _too_short(chains: int, length: int) -> str:
@@ -96,7 +101,8 @@ def _gap_faults(mppi: pd.DataFrame, chains: int) -> list[str]:
 
 
 def _remedy(estimates: Estimates, draws: Draws, settings: Settings) -> str:
-    factor = int(np.clip(np.ceil(_shortfall(estimates)), 2, 10))
+    shortfall = _shortfall(estimates.rhats.max(initial=1.0), np.array(estimates.chain_gap))
+    factor = int(np.clip(np.ceil(shortfall), 2, 10))
     fixed = settings.draws is not None or settings.thin is not None
     return (
         "Another seed may give different results, so run longer before you rely on these: raise "

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import expit, gammaln, xlogy
 
 from q2_zidm.numerics.jit import lean_kernel
-from q2_zidm.numerics.packs import aligned, padded
+from q2_zidm.numerics.packs import LANES, aligned, padded
 from q2_zidm.sampler import likelihood
 from q2_zidm.sampler import predictors as rows_of
 from q2_zidm.sampler.information import fisher_information
@@ -69,8 +69,9 @@ def single(values):
 
 @pytest.fixture(params=[True, False], ids=["inflated", "not inflated"])
 def cells(request):
+    """The last are all empty, and take the short way."""
     generator = np.random.default_rng(0)
-    counts = generator.choice([0, 0, 0, 1, 2, 9, 400], 2003).astype(float)
+    counts = generator.choice([0, 0, 0, 1, 2, 9, 400], 2003) * (np.arange(2003.0) < 1500) * 1.0
     predictors = single(generator.normal(0, 1.5, (3, 2003)))
     predictors[1] = predictors[1] if request.param else SURE
     return counts, predictors
@@ -97,6 +98,15 @@ def test_scores_against_finite_differences(cells, family):
     )
 
 
+def test_a_shape_that_all_samples_share_is_worked_out_once_to_the_same_result(cells, family):
+    counts, predictors = cells[0][:2000], cells[1][:, :2000].copy()
+    predictors[0] = -0.7
+    once = evaluate(counts, predictors, family)
+    predictors[0, 0] = 1
+    for found, expected in zip(once[:3], evaluate(counts, predictors, family), strict=False):
+        np.testing.assert_array_equal(found[..., 1:], expected[..., 1:])
+
+
 @pytest.mark.parametrize("mean", [1e-3, 1, 1e3, 1e5, 1e7])
 def test_cells_near_their_mean_are_accurate_at_any_depth_and_dispersion(mean, family):
     """Single precision rounds the predictors themselves, so a cell can be no more accurate than
@@ -117,11 +127,11 @@ def test_cells_near_their_mean_are_accurate_at_any_depth_and_dispersion(mean, fa
     assert (np.abs(scores - exact) < 2e-3 * spread).all()
 
 
-def test_far_cells_keep_falling_as_they_should(family):
-    grids = np.meshgrid(
-        [0, 1, 7, 1e6], [-600, -50, -20, 0, 12], [-200, -30, 0, 30, 200], [-5000, -60, 0, 39, 5000]
-    )
-    counts, *predictors = (grid.ravel() for grid in grids)
+@pytest.mark.parametrize("copies", [1, LANES])
+def test_far_cells_keep_falling_as_they_should(family, copies):
+    sizes = [-5000, -60, 0, 19, 39, 5000]
+    grids = np.meshgrid([0, 1, 7, 1e6], [-600, -50, -20, 0, 12], [-200, -30, 0, 30, 200], sizes)
+    counts, *predictors = (grid.ravel().repeat(copies) for grid in grids)
     expected = log_probability(counts, *predictors, family)
     np.testing.assert_allclose(
         evaluate(counts, predictors, family)[0], expected, rtol=1e-5, atol=1e-4

@@ -14,18 +14,21 @@ from q2_zidm.numerics.jit import routine
 from q2_zidm.numerics.packs import LANES
 from q2_zidm.numerics.random import acceptance, below, normal, uniform
 from q2_zidm.sampler.feature import Feature, accept, evaluate, gather, list_model, log_prior_odds
-from q2_zidm.sampler.mixture import FREEDOM, follow_auxiliary, mixture_density
+from q2_zidm.sampler.mixture import FREEDOM, find_drift, follow_auxiliary, mixture_density
 from q2_zidm.sampler.state import Mixture
+
+_TRIES = 2
 
 
 @routine
 def independence(feature: Feature, mixture: Mixture, index: int) -> None:
-    """Each of the feature's tries. It leaves the block to be listed again."""
+    """It leaves the block to be listed again."""
     work = feature.work
+    find_drift(feature)
     list_model(feature)
     gather(feature, feature.coefficients, work.position)
     held = _log_weight(feature, mixture, index, work.log_density[0])
-    for _ in range(mixture.tries[index] if held < math.inf else 0):
+    for _ in range(_TRIES if held < math.inf else 0):
         if not _propose(feature, mixture, index):
             continue
         log_density = evaluate(feature, work.position, work.proposed)

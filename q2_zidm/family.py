@@ -33,7 +33,7 @@ class Family(NamedTuple):
 
     def spread(self, shape: np.ndarray) -> np.ndarray:
         """σ."""
-        return self.tail * np.sqrt((shape + SOFTENING) ** -2 + 1 / (shape + 0.5))
+        return self.tail * np.sqrt(1 / (shape + SOFTENING) ** 2 + 1 / (shape + 0.5))
 
     def components(
         self, log_shape: np.ndarray, log_scale: np.ndarray
@@ -56,7 +56,8 @@ class Family(NamedTuple):
     ) -> None:
         """Draw each cell's component, and change its gamma's parameters in place to that one's."""
         if self.tail:
-            nodes = generator.choice(np.array(NODES, np.float32), log_shape.shape, p=WEIGHTS)
+            coins = generator.random(log_shape.shape, np.float32)
+            nodes = NODES[2] * np.subtract(coins < WEIGHTS[2], coins > 1 - WEIGHTS[0], dtype="f4")
             log_rate -= nodes * self.spread(np.exp(log_shape.clip(max=40)))
         if self.bloom:
             blooms = (generator.random(log_shape.shape) < self.bloom) & np.isfinite(log_shape)
@@ -65,5 +66,5 @@ class Family(NamedTuple):
 
     def log_gain(self, log_shape: np.ndarray) -> np.ndarray:
         """The log of the mean amount, blooms aside, over that of the middle node."""
-        spread = self.spread(np.exp(log_shape.clip(max=40)))
-        return np.log(sum(w * np.exp(x * spread) for x, w in zip(NODES, WEIGHTS, strict=True)))
+        rise = np.exp(NODES[2] * self.spread(np.exp(np.minimum(log_shape, 40))))
+        return np.log(WEIGHTS[1] + WEIGHTS[2] * (rise + 1 / rise))

@@ -1,8 +1,9 @@
 """A lower-triangular Cholesky factor L that grows and is reordered a row at a time.
 
-It is the leading `size` rows and columns of `factor`. LAPACK has no such updates, and a call to it
-costs more than these small matrices do. Rows are taken in whole packs, and then one by one with
-unsigned indices, which numba does not test for being negative.
+It is held as W = L⁻¹, so that solving is multiplying, and no step waits for the last. W is the
+leading `size` rows of a `new_factor`, each with zeros to the end of its last pack. LAPACK has no
+such updates, and a call to it costs more than these small matrices do. `values` are padded too,
+and lose what they hold past `size`. Unsigned indices are not tested for being negative.
 """
 
 import math
@@ -10,79 +11,89 @@ import math
 import numpy as np
 
 from q2_zidm.numerics.jit import inline, routine
-from q2_zidm.numerics.packs import LANES, load, splat, store, total
+from q2_zidm.numerics.packs import LANES, aligned, load, padded, splat, store, total
+
+
+def new_factor(size: int) -> np.ndarray:
+    """Its last row is room to work in."""
+    return aligned(size + 1, padded(size))
 
 
 @inline
-def _dot(left: np.ndarray, right: np.ndarray, size: int) -> float:
-    whole, summed = size & -LANES, 0.0
-    if whole:
-        sums = splat(0.0)
-        for k in range(0, whole, LANES):
-            sums += load(left, k) * load(right, k)
-        summed = total(sums)
-    for k in range(np.uint64(whole), np.uint64(size)):
-        summed += left[k] * right[k]
-    return summed
+def _clear(values: np.ndarray, size: int) -> None:
+    for k in range(np.uint64(size), np.uint64((size + LANES - 1) & -LANES)):
+        values[k] = 0.0
 
 
 @routine
 def solve_lower(factor: np.ndarray, values: np.ndarray, size: int) -> None:
     """values ← L⁻¹ values."""
-    for row in range(size):
-        values[row] = (values[row] - _dot(factor[row], values, row)) * (1 / factor[row, row])
+    given = factor[len(factor) - 1]
+    _clear(values, size)
+    for k in range(0, size, LANES):
+        store(given, k, load(values, k))
+    for row in range(np.uint64(size)):
+        sums = load(factor[row], 0) * load(given, 0)
+        for k in range(LANES, np.int64(row) + 1, LANES):
+            sums += load(factor[row], k) * load(given, k)
+        values[row] = total(sums)
 
 
 @routine
 def solve_upper(factor: np.ndarray, values: np.ndarray, size: int) -> None:
     """values ← L⁻ᵀ values."""
-    for row in range(size - 1, -1, -1):
-        entries, whole = factor[row], row & -LANES
-        values[row] = solved = values[row] * (1 / entries[row])
-        for k in range(0, whole, LANES):
-            store(values, k, load(values, k) - solved * load(entries, k))
-        for k in range(np.uint64(whole), np.uint64(row)):
-            values[k] -= solved * entries[k]
+    for k in range(0, size, LANES):
+        sums = splat(0.0)
+        for row in range(np.uint64(k), np.uint64(size)):
+            sums += values[row] * load(factor[row], k)
+        store(values, k, sums)
 
 
 @routine
 def multiply_upper(factor: np.ndarray, values: np.ndarray, first: int, size: int) -> None:
     """values ← Lᵀ values, in the rows from `first` on."""
-    for row in range(first, size):
-        product = 0.0
-        for k in range(row, size):
-            product += factor[k, row] * values[k]
-        values[row] = product
+    for row in range(size - 1, first - 1, -1):
+        values[row] = product = values[row] / factor[row, row]
+        for k in range(np.uint64(first), np.uint64(row)):
+            values[k] -= product * factor[row, k]
 
 
 @routine
 def append(factor: np.ndarray, size: int, ridge: float) -> None:
     """Factorise row `size`, which holds a row of a positive semi-definite matrix, plus `ridge`."""
     row = factor[size]
+    left = row[size]
     solve_lower(factor, row, size)
-    row[size] = math.sqrt(max(row[size] - _dot(row, row, size), 0.0) + ridge)
+    for k in range(np.uint64(size)):
+        left -= row[k] ** 2
+    inverse = 1 / math.sqrt(max(left, 0.0) + ridge)
+    solve_upper(factor, row, size)
+    for k in range(0, size, LANES):
+        store(row, k, -inverse * load(row, k))
+    row[size] = inverse
+    _clear(row, size + 1)
 
 
 @routine
 def move_to_end(factor: np.ndarray, rank: int, size: int) -> None:
-    """Make row and column `rank` of L·Lᵀ its last, by Givens rotations."""
-    for upper in range(rank, size - 1):
-        lower = upper + 1
-        above, below, whole = factor[upper], factor[lower], lower & -LANES
-        above[lower] = 0.0
-        for k in range(0, whole, LANES):
-            held = load(above, k)
-            store(above, k, load(below, k))
-            store(below, k, held)
-        for k in range(np.uint64(whole), np.uint64(lower + 1)):
-            above[k], below[k] = below[k], above[k]
-        inverse = 1 / math.sqrt(above[upper] ** 2 + above[lower] ** 2)
-        cosine, sine = above[upper] * inverse, above[lower] * inverse
-        first, second = np.uint64(upper), np.uint64(lower)
-        for row in range(first, np.uint64(size)):
-            left, right = factor[row, first], factor[row, second]
-            factor[row, first] = cosine * left + sine * right
-            factor[row, second] = sine * left - cosine * right
+    """Make row and column `rank` of L·Lᵀ its last, by Givens rotations of W's rows."""
+    carried, last = factor[len(factor) - 1], factor[rank, rank]
+    for k in range(0, size, LANES):
+        store(carried, k, load(factor[rank], k) if k <= rank else splat(0.0))
+    carried[rank] = 0.0
+    for lower in range(rank + 1, size):
+        row, entry = factor[lower], factor[lower, rank]
+        for k in range(np.uint64(rank), np.uint64(lower)):
+            row[k] = row[k + np.uint64(1)]
+        row[lower], length = 0.0, math.sqrt(last**2 + entry**2)
+        cosine, sine, last = last / length, entry / length, length
+        for k in range(0, lower, LANES):
+            below, held = load(row, k), load(carried, k)
+            store(factor[lower - 1], k, cosine * below - sine * held)
+            store(carried, k, cosine * held + sine * below)
+    for k in range(0, size, LANES):
+        store(factor[size - 1], k, load(carried, k))
+    factor[size - 1, size - 1] = last
 
 
 @routine
@@ -90,5 +101,5 @@ def log_determinant(factor: np.ndarray, first: int, size: int) -> float:
     """Of L's rows and columns from `first` on."""
     summed = 0.0
     for k in range(first, size):
-        summed += math.log(factor[k, k])
+        summed -= math.log(factor[k, k])
     return summed

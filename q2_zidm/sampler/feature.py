@@ -12,7 +12,7 @@ import numpy as np
 from q2_zidm.family import Family
 from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import inline, routine
-from q2_zidm.numerics.packs import aligned
+from q2_zidm.numerics.packs import aligned, padded
 from q2_zidm.numerics.single import add_scaled, copy_rows, dot, multiply
 from q2_zidm.sampler.information import fisher_information
 from q2_zidm.sampler.likelihood import POINT_ROWS, score
@@ -37,7 +37,7 @@ ROUNDING = 1e-5
 
 
 class Block(NamedTuple):
-    """The first `size[0]` of `columns`, and a Cholesky factor of the information on them."""
+    """The first `size[0]` of `columns`, and the Cholesky `factor` of the information on them."""
 
     size: np.ndarray
     columns: np.ndarray
@@ -100,18 +100,18 @@ def new_workspace(model: Model) -> Workspace:
         return aligned(count, width, dtype=np.float32)
 
     return Workspace(
-        Block(np.zeros(1, np.int64), np.zeros(columns, np.int64), np.zeros((columns, columns))),
+        Block(np.zeros(1, np.int64), np.zeros(columns, np.int64), cholesky.new_factor(columns)),
         offsets=rows(PREDICTORS),
         current=rows(POINT_ROWS),
         proposed=rows(POINT_ROWS),
         log_density=np.zeros(1),
         information=rows(INFORMATION_ROWS),
         weighted=rows(PREDICTORS),
-        position=np.zeros(columns),
-        gradient=np.zeros(columns),
-        momentum=np.zeros(columns),
-        step=np.zeros(columns),
-        drift=np.zeros(columns),
+        position=aligned(padded(columns)),
+        gradient=aligned(padded(columns)),
+        momentum=aligned(padded(columns)),
+        step=aligned(padded(columns)),
+        drift=aligned(padded(columns)),
         proposed_effects=np.zeros((2, groups)),
         group_sums=np.zeros((2, 3, groups)),
         effect_path=np.zeros((2, 2, groups)),

@@ -87,7 +87,7 @@ def score(counts: np.ndarray, point: np.ndarray, family: Family) -> float:
     for i in range(0, len(counts), LANES):
         _average(load_single(counts, i), point, i, i * stride, family)
     for i in range(0, len(counts), LANES):
-        whole = load_single(point[_MIDDLE], i)
+        whole = load_single(point[_TAIL], i)
         value = load_single(point[LOG_LIKELIHOOD], i) + log(whole, whole - 1)
         store(point[LOG_LIKELIHOOD], i, value)
         summed += widen(value)
@@ -242,7 +242,7 @@ def _weigh(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> No
 
 @inline
 def _average(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> None:
-    """The scores, and in _MIDDLE the factor of the cell's likelihood."""
+    """The scores, and in _TAIL the factor of the cell's likelihood."""
     shape, small = load_single(point[SHAPE], j), load_single(point[_SMALL], i)
     nodes, large = load_single(point[_MIDDLE], i), load_single(point[SIZE], i) > 0.0
     own, both, spread = where(large, shape, count), count + shape, load_single(point[SPREAD], j)
@@ -267,9 +267,26 @@ def _average(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> 
     information += shape * where(large, nodes - smalls, smalls)
     # The nodes are taken as normal noise on the size.
     kept = present / (present + spread * spread * information)
-    store(point[_MIDDLE], i, whole * maximum(theta, load_single(point[NOT_THETA], i)))
+    store(point[_TAIL], i, whole * maximum(theta, load_single(point[NOT_THETA], i)))
     store(point[SCORES + PRESENCE], i, share * present - theta)
     store(point[SHAPE_SCORE], i, share * (by_shape + nodes * load_single(point[SHAPE_SCORE], i)))
     store(point[SIZE_SCORE], i, share * (by_size + where(large, -pull, pull)))
     store(point[SIZE_INFORMATION], i, share * information * kept)
     store(point[BLOOM_CHANCE], i, share * bloom)
+
+
+@routine
+def component_at(
+    point: np.ndarray, i: int, stride: int, family: Family, coin: float
+) -> tuple[float, float]:
+    """The log shape and the size of a scored cell's component, drawn by a uniform `coin`."""
+    log_shape, size = min(MOST_LOG_SHAPE, point[LOG_SHAPE, i]), 1.0 * point[SIZE, i]
+    up, down = (1.0 * point[_UP, i], 1.0 * point[_DOWN, i]) if family.tail > 0 else (0.0, 0.0)
+    bloom = point[_BLOOM, i] if family.bloom > 0 else 0.0
+    coin *= up + down + bloom + point[_MIDDLE, i] + point[_ABSENT, i]
+    if coin < up + down:
+        step = NODES[2] * point[SPREAD, i * stride]
+        return log_shape, size + (step if (coin < up) != (size > 0) else -step)
+    if coin < up + down + bloom:
+        return 0.0, size + log_shape + BLOOM_SIZE
+    return log_shape if coin < up + down + bloom + point[_MIDDLE, i] else -math.inf, size

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from q2_zidm.numerics import cholesky
-from q2_zidm.numerics.jit import lean_kernel, routine
+from q2_zidm.numerics.jit import inline, lean_kernel, routine
 from q2_zidm.numerics.packs import LANES, aligned, load_single, splat_single, store
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import dot, exp, log
@@ -70,19 +70,27 @@ def fit_components(
             climb(feature, work.position, 1)
             find_drift(feature)
             follow_auxiliary(feature, 1.0)
-            cholesky.multiply_upper(work.block.factor, work.position, 0, size)
-            entries, entry = mixture.whitening[index, slot // LANES], slot % LANES
-            for rank in range(size):
-                columns[rank], entries[entry] = work.block.columns[rank], work.position[rank]
-                for later in range(rank, size):
-                    entry += LANES
-                    entries[entry] = work.block.factor[later, rank]
-                entry += LANES
+            entries = mixture.whitening[index, slot // LANES]
+            # Lᵀ times the centre, and then times each axis.
+            for row in range(-1, size):
+                for rank in range(size):
+                    columns[rank] = work.block.columns[rank]
+                    work.step[rank] = work.position[rank] if row < 0 else rank == row
+                cholesky.multiply_upper(work.block.factor, work.step, 0, row + 1 or size)
+                for rank in range(row + 1 or size):
+                    place = first_entry(slot, rank, size) + LANES * max(0, row + 1 - rank)
+                    entries[place] = work.step[rank]
             columns[size], mixture.chance[index] = -1, max(mixture.chance[index], _CHANCE)
             mixture.model[index, slot] = _model_key(work.block)
             log_peak = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2)
             log_peak += cholesky.log_determinant(work.block.factor, 0, size)
             mixture.peak[index, slot] = math.exp(log_peak - size / 2 * math.log(FREEDOM / 2))
+
+
+@inline
+def first_entry(slot: int, rank: int, size: int) -> int:
+    """Where a component's entries of that rank start, in its row of the whitening."""
+    return slot % LANES + LANES * (rank * (2 * size + 3 - rank) // 2)
 
 
 @routine

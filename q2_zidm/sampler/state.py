@@ -65,7 +65,7 @@ class Tuning(NamedTuple):
     """By feature. It is learnt in warm-up and shared by the chains.
 
     cells          The mean Fisher information of each cell; empty if there are no candidates
-    factor         The Cholesky factor of the forced columns' mean information, with their prior's
+    factor         The inverse Cholesky factor of the forced columns' mean posterior information
     groups         level × group: the mean information on a group's effect
     anchor         A typical value of each coefficient, when it is in
     mean           Its mean, with the times that it is out

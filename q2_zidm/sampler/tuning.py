@@ -3,7 +3,7 @@
 import numpy as np
 
 from q2_zidm.numerics.jit import lean_kernel
-from q2_zidm.numerics.packs import aligned
+from q2_zidm.numerics.packs import aligned, padded
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import add_scaled
 from q2_zidm.sampler import predictors
@@ -53,7 +53,7 @@ class Tuner:
         self._times_in = np.zeros((features, len(layout.columns)))
         self.tuning = Tuning(
             cells=aligned(features, INFORMATION_ROWS, width, dtype=np.float32),
-            factor=np.zeros_like(self._forced),
+            factor=aligned(features, layout.forced, padded(layout.forced)),
             groups=np.zeros((features, 2, layout.group_start[-1])),
             anchor=np.zeros_like(self._times_in),
             mean=np.zeros_like(self._times_in),
@@ -77,7 +77,9 @@ class Tuner:
         precision = chains[0].priors.precision[:, : self._model.layout.forced]
         ridge = precision + ROUNDING * np.einsum("jkk->jk", self._forced)
         matrices = self._forced + ridge[:, :, None] * np.eye(precision.shape[1])
-        self.tuning.factor[:] = np.linalg.cholesky(matrices)
+        self.tuning.factor[..., : ridge.shape[1]] = np.tril(
+            np.linalg.inv(np.linalg.cholesky(matrices))
+        )
         chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
         self.tuning.shear_chance[:] = chances / max(1, chances.sum() / _MOST_SHEARS)
         if chains[0].tally.visits.any():

@@ -4,6 +4,7 @@ import numpy as np
 
 from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import lean_kernel, routine
+from q2_zidm.numerics.packs import LANES, load, store
 from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.sampler.feature import (
@@ -109,8 +110,8 @@ def _move_coefficients(feature: Feature, tuning: Tuning, tally: Tally, index: in
     list_model(feature)
     forced, cells = tuning.factor[index], tuning.cells[index]
     for row in range(layout.forced):
-        for k in range(row + 1):
-            factor[row, k] = forced[row, k]
+        for k in range(0, row + 1, LANES):
+            store(factor[row], k, load(forced[row], k))
     factorise(feature, cells, layout.forced)
     for term, twin in enumerate(layout.twin):
         chances = tuning.add_chance[index, term], tuning.delete_chance[index, term]

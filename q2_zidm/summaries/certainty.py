@@ -36,7 +36,7 @@ def averaged(values: np.ndarray, included: np.ndarray, inclusion: np.ndarray) ->
         inclusion[:, None] / np.maximum(times, 1),
         (1 - inclusion[:, None]) / np.maximum(draws - times, 1),
     )
-    return np.einsum("jcd,jd->jc", values, weights)
+    return (values @ weights.astype(values.dtype)[..., None])[..., 0].astype(float)
 
 
 def chance_of_effect(mean: np.ndarray, sd: np.ndarray, length: float, rivals: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from q2_zidm.summaries.convergence import TAIL
 from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
 from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Parameters, spaced_subset
 
-BUDGET = Budget(cell_draws=8_000_000, fewest=40, most=200)
+BUDGET = Budget(cell_draws=1_000_000, fewest=40, most=200)
 # A share that expects fewer reads is set to 0, which the multinomial skips at no cost.
 NEGLIGIBLE_READS = 1e-8
 

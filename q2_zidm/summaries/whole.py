@@ -7,16 +7,18 @@ With the chance of a shift all three count, and normal noise stands for what the
 With loads, d may count alone. Otherwise the effect is b, relative to the typical feature.
 """
 
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit
 
 from q2_zidm.design.types import LEVELS, Contrast, Design, Term
 from q2_zidm.draws import Draws
 from q2_zidm.empirical import hyperprior
+from q2_zidm.numerics.normal import mean_sign
 from q2_zidm.summaries.blocks import spans
 from q2_zidm.summaries.convergence import BLOCK_DRAWS
 
@@ -63,17 +65,17 @@ class Effect(NamedTuple):
             shifts = self.shifts[..., np.arange(len(on)) % self.shifts.shape[2]]
             noise = np.random.default_rng(0).standard_normal(len(on))
             noise[1::2] = -noise[:-1:2]
-            along = np.einsum("jdk,ckd->jcd", self.loadings[:, on], shifts)
+            along = np.einsum("jkd,ckd->jcd", self.loadings.swapaxes(1, 2)[..., on], shifts)
             whole[..., on] += along + np.sqrt(self.missed)[..., None] * noise
         whole[self.unread] *= (-1) ** place
         return whole
 
     def own_signs(self, least: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
-        """Feature × contrast × draw: b's sign, where it is as large as the contrast's `least`,
+        """Feature × contrast × draw: b's sign, where it is larger than the contrast's `least`,
         plus a `margin` for each feature.
         """
-        is_large = np.abs(self.own) >= (least + margin)[..., None]
-        return np.sign(self.own) * is_large * ~self.unread[..., None]
+        least = np.where(self.unread, np.inf, least + margin).astype(self.own.dtype)[..., None]
+        return np.subtract(self.own > least, self.own < -least, dtype=self.own.dtype)
 
     def shared_signs(self, least: np.ndarray) -> np.ndarray:
         """Likewise for the whole effect, times the chance that more than b counts. The shared
@@ -109,7 +111,9 @@ class Effect(NamedTuple):
 
 def _expected_sign(mean: np.ndarray, variance: np.ndarray, least: np.ndarray) -> np.ndarray:
     sd = np.sqrt(variance)
-    return ndtr((mean - least) / sd) - ndtr((-mean - least) / sd)
+    if not least.any():
+        return mean_sign(mean, sd)
+    return (mean_sign(mean - least, sd) + mean_sign(mean + least, sd)) / 2
 
 
 class LevelEffects:
@@ -123,6 +127,7 @@ class LevelEffects:
         self._reference = draws.reference if name == "abundance" else None
         self._selected = level.selected.T.tocsr()
         self._places = {term.name: k for k, term in enumerate(self.covariates.terms)}
+        self.loadings = _Remembered(self._loadings)
         self._spread = Spread(self.loadings, self.features, self.chains * self.length)
         self.feature_ids = design.feature_ids
         self._gradients = (
@@ -137,7 +142,7 @@ class LevelEffects:
             yield from ((features, some) for some in spans(contrasts, rows))
 
     def of(self, term: Term, contrasts: Sequence[Contrast], features: slice) -> Effect:
-        weights = np.array([contrast.weights for contrast in contrasts])
+        weights = np.array([contrast.weights for contrast in contrasts], np.float32)
         slopes, shared, reference = self._slopes(term, features), self.level.shared, self._reference
         own, columns = weights @ slopes, slice(term.start, term.stop)
         index = self._places[term.name]
@@ -178,12 +183,18 @@ class LevelEffects:
         share /= 1 + share / hyperprior.MOST_MISSED**2
         by_sample = weights @ np.linalg.pinv(self.covariates.matrix[:, term.start : term.stop])
         along = ((by_sample @ self._gradients) ** 2).sum(axis=1) / (by_sample**2).sum(axis=1)
-        return effect._replace(missed=share * (1 - along) ** 2 * errors[:, features].T)
+        return effect._replace(
+            missed=(share * (1 - along) ** 2 * errors[:, features].T).astype(np.float32)
+        )
 
-    def loadings(self, features: slice) -> np.ndarray:
+    def _loadings(self, features: slice) -> np.ndarray:
         """Feature × draw × gradient. Those of abundance are in the reference's scale."""
-        loadings = _flat(self.level.loadings[:, :, features]).swapaxes(0, 1)
-        return loadings + _flat(self._reference.loadings) if self._reference else loadings
+        loadings = np.array(
+            _flat(self.level.loadings[:, :, features]).transpose(1, 2, 0), order="C"
+        )
+        if self._reference:
+            loadings += _flat(self._reference.loadings).T
+        return loadings.swapaxes(1, 2)
 
     def chance_absent(self, features: slice) -> np.ndarray:
         """Feature × draw × 1, for the level of presence."""
@@ -211,7 +222,7 @@ class LevelEffects:
     def _steadying(self, weights: np.ndarray, columns: slice, features: slice) -> np.ndarray:
         shared, corrections = self.level.shared, self.level.corrections
         if shared is None or corrections is None:
-            return np.zeros((2, features.stop - features.start, len(weights), self.chains))
+            return np.zeros((2, features.stop - features.start, len(weights), self.chains), "f4")
         slopes, loadings = np.split(corrections[:, features], [shared.shifts.shape[1]], axis=2)
         parts = slopes[..., columns], loadings @ shared.shifts[:, columns].mean(axis=0).T
         return (np.array(parts) @ weights.T).transpose(0, 2, 3, 1)
@@ -224,6 +235,21 @@ class LevelEffects:
         seen = self.level.shared.seen[features, first : first + len(coding)]
         compared = np.abs(weights @ np.linalg.pinv(coding - coding.mean(axis=0))) > 0.5
         return ~(seen.astype(bool) @ compared.T)
+
+
+class _Remembered:
+    """A function of some features that keeps its last result, which every term of a small table
+    asks for.
+    """
+
+    def __init__(self, function: Callable[[slice], np.ndarray]) -> None:
+        self._function, self._last = weakref.WeakMethod(function), (slice(0), np.zeros(0))
+
+    def __call__(self, features: slice) -> np.ndarray:
+        last, function = self._last, self._function()
+        if last[0] != features and function:
+            last = self._last = features, function(features)
+        return last[1]
 
 
 class Spread:
@@ -246,6 +272,7 @@ class ShareEffects:
 
     def __init__(self, abundance: LevelEffects, presence: LevelEffects) -> None:
         self._abundance, self._presence = abundance, presence
+        self._loadings = _Remembered(self._joint_loadings)
         self._spread = Spread(
             self._loadings, abundance.features, abundance.chains * abundance.length
         )
@@ -265,7 +292,7 @@ class ShareEffects:
         weights = np.array([contrast.weights for contrast in contrasts])
         return self._abundance.with_missed(effect, term, weights, self._spread, features)
 
-    def _loadings(self, features: slice) -> np.ndarray:
+    def _joint_loadings(self, features: slice) -> np.ndarray:
         absent = self._presence.chance_absent(features)
         return self._abundance.loadings(features) + absent * self._presence.loadings(features)
 

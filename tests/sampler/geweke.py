@@ -39,7 +39,7 @@ def blind_tuning(generator, model, priors, log_auxiliary):
     tuning.delete_chance[:, 1::2] *= 0.4
     # A Langevin step with the right information is nearly exact without its ratio.
     tuning.groups[:] *= generator.uniform(0, 12, tuning.groups.shape)
-    tuning.effort[::2] = 2
+    tuning.mixture.chance[::2] = 1
     tuning.shear_chance[:] = np.arange(model.features) % 2 * 0.3
     return tuning
 

@@ -13,10 +13,9 @@ from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.independence import independence
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
 from q2_zidm.sampler.moves.recentring import recentre
-from q2_zidm.sampler.moves.zero_inflation import shift_zero_inflation
 
-HAMILTONIAN, ADD_DELETE, LAPLACE_JUMP, ZERO_INFLATION = range(4)
-GROUP_EFFECTS, GROUP_SCALE, GROUP_HAMILTONIAN, RECENTRING, INDEPENDENCE = range(4, 9)
+HAMILTONIAN, ADD_DELETE, LAPLACE_JUMP = range(3)
+GROUP_EFFECTS, GROUP_SCALE, GROUP_HAMILTONIAN, RECENTRING, INDEPENDENCE = range(3, 8)
 
 
 def alone(move, times):
@@ -50,8 +49,6 @@ def _repeat(whole, tuning, features, move, times):
                 list_model(feature)
             elif move == INDEPENDENCE:
                 independence(feature, tuning.mixture, index)
-            elif move == ZERO_INFLATION:
-                shift_zero_inflation(feature, tuning.regression[index])
             elif move == GROUP_HAMILTONIAN:
                 group_hamiltonian(feature, information, tuning.step[index], np.int64(6))
             elif move == RECENTRING:

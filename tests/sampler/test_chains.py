@@ -12,16 +12,20 @@ from polyagamma import random_polyagamma
 from q2_zidm import api
 from q2_zidm.design.build import build_study
 from q2_zidm.empirical.fit import fit_priors
-from q2_zidm.sampler import chains, crew
+from q2_zidm.sampler import crew
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.moves import polya_gamma
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
+from q2_zidm.sampler.refinement import Review
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import windows
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 
-NONE = np.zeros(0, int)
+
+def answer(converged, failing, features=6):
+    is_failing = np.isin(range(features), failing)
+    return Review(converged, is_failing, 2.0 * is_failing)
 
 
 def prepare(sizes, **parameters):
@@ -64,10 +68,9 @@ def as_bytes(result):
 def test_any_number_of_threads_gives_the_same_bytes(options, monkeypatch):
     """With several blocks, a mixture, a Pólya-Gamma step and a refinement."""
     monkeypatch.setattr(crew, "_BLOCK_CELLS", 150)
-    monkeypatch.setattr(chains, "_REFINEMENTS", (1,))
     short = {"draws": 40, "snapshots": 40, "early_mixture": True}
     monkeypatch.setattr(api, "make_plan", lambda *given: make_plan(*given)._replace(**short))
-    answers, reviews = [(False, np.array([0, 7, 8, 19])), (True, NONE)] * 3, []
+    answers, reviews = [answer(False, [0, 7, 8, 19], 20), answer(True, [], 20)] * 3, []
     monkeypatch.setattr(
         api.Monitor, "review", lambda *_: reviews.append(answers.pop(0)) or reviews[-1]
     )
@@ -113,7 +116,7 @@ def test_ctrl_c_stops_every_thread(small, threads, monkeypatch):
 def test_lengths_that_the_user_set_are_kept(small, warmup, draws, thin, monkeypatch):
     sweep, sweeps = Chain.sweep, []
     monkeypatch.setattr(Chain, "sweep", lambda *given: sweeps.append(sweep(*given)))
-    kept = small(lambda draws: (False, np.arange(2)), warmup=warmup, draws=draws, thin=thin)
+    kept = small(lambda draws: answer(False, [0, 1]), warmup=warmup, draws=draws, thin=thin)
     assert (kept.warmup, kept.thin, kept.log_rate.shape[:2]) == (warmup, thin, (2, draws))
     assert len(sweeps) == 2 * (warmup + draws * thin)
 
@@ -136,7 +139,7 @@ def test_a_run_that_falls_short_is_extended_and_then_becomes_warm_up_until_the_c
         level = draws.abundance
         parts = draws.log_auxiliary, level.intercept, level.selected.toarray().reshape(2, 6, -1)
         kept.append(np.concatenate(parts, axis=2))
-        return False, NONE
+        return answer(False, [])
 
     last = small(never, {"warmup": 4, "draws": 6, "snapshots": 6, "thin": 1, "spare_thin": 12})
     assert seen == [(4, 1), (4, 2), (20, 4), (20, 8)]
@@ -151,7 +154,7 @@ def test_only_unsettled_features_are_refined_and_a_converged_run_ends(small):
 
     def review(draws):
         intercepts.append(draws.abundance.intercept.copy())
-        return len(intercepts) > 1, np.array([2]) if len(intercepts) == 1 else NONE
+        return answer(False, [2]) if len(intercepts) == 1 else answer(True, [])
 
     last = small(review, {"warmup": 10, "draws": 8, "snapshots": 8})
     first, second = intercepts

@@ -62,7 +62,6 @@ def lone(move, times, case, fault):
         lone("laplace_jump", 8, "no zero inflation", "precision"),
         lone("independence", 30, "adaptive", "precision"),
         lone("independence", 30, "no zero inflation", "log_odds"),
-        lone("zero_inflation", 10, "adaptive", "precision"),
         lone("group_scale", 3, "random effects", "group_mean"),
         lone("group_hamiltonian", 4, "random effects", "group_precision"),
         lone("group_hamiltonian", 4, "random effects and no zero inflation", "precision"),
@@ -136,10 +135,10 @@ def test_the_tallies_are_unbiased(case):
 def test_newton_steps_average_nothing_and_steady_a_mean():
     features = packed("adaptive")
     chain = features.run(lambda chain, tuning: chain.visit(tuning, chain.state, 1))[0]
-    once, forced = chain.tally.visits == 1, features.model.layout.forced
-    drawn, _, steps = chain.tally.moments[once, :, :forced].swapaxes(0, 1)
-    assert np.abs(steps.mean(axis=0) / steps.std(axis=0) * once.sum() ** 0.5).max() < geweke.LIMIT
-    truth = features.start.coefficients[0, once, :forced]
+    forced = features.model.layout.forced
+    drawn, _, steps = chain.tally.moments[..., :forced].swapaxes(0, 1)
+    assert np.abs(steps.mean(axis=0) / steps.std(axis=0) * len(steps) ** 0.5).max() < geweke.LIMIT
+    truth = features.start.coefficients[0, :, :forced]
     assert np.mean((drawn + steps - truth) ** 2) < 0.9 * np.mean((drawn - truth) ** 2)
 
 
@@ -147,5 +146,4 @@ def test_the_tally_is_steadier_than_the_indicator():
     features = packed("adaptive")
     chain = features.run(lambda chain, tuning: chain.visit(tuning, chain.state, 1))[0]
     indicator = features.model.included(chain.state.coefficients)
-    once = chain.tally.visits == 1
-    assert (chain.tally.inclusion[once].var(axis=0) < 0.9 * indicator[once].var(axis=0)).all()
+    assert (chain.tally.inclusion.var(axis=0) < 0.9 * indicator.var(axis=0)).all()

@@ -5,11 +5,12 @@ import pytest
 
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.record import Record
-from q2_zidm.sampler.refinement import refine
+from q2_zidm.sampler.refinement import Review, refine, share_out
 from tests.sampler import geweke, joint
 
-FEATURES, DRAWS, VISITS = 4500, 3, 3
-CHOSEN = np.flatnonzero(np.arange(FEATURES) % 10)
+FEATURES, DRAWS = 4500, 3
+VISITS = (np.arange(FEATURES) % 10 > 0) * (6 - np.arange(FEATURES) % 2 * 3)
+CHOSEN = np.flatnonzero(VISITS)
 OWN = np.arange(FEATURES) % DRAWS, np.arange(FEATURES)
 
 
@@ -34,7 +35,7 @@ def refined(groups, wrong_u=False):
 
     if wrong_u:
         record.log_auxiliary[:] = record.log_auxiliary[:, :1]
-    refine(record, 0, CHOSEN, VISITS, geweke.blind_tuning(generator, model, priors, 1.0))
+    refine(record, 0, VISITS, geweke.blind_tuning(generator, model, priors, 1.0))
     after = joint.states_in(model, record.draws(0, 1))
     after = after._replace(log_auxiliary=before.log_auxiliary) if wrong_u else after
     statistics = (geweke.feature_statistics(model, priors, s, counts) for s in (before, after))
@@ -51,9 +52,31 @@ def test_refinement_keeps_the_posterior(groups):
     for old, new in zip(before[:3], after[:3], strict=True):
         np.testing.assert_array_equal(np.delete(old, CHOSEN, 1), np.delete(new, CHOSEN, 1))
     np.testing.assert_array_equal(before.log_auxiliary, after.log_auxiliary)
-    np.testing.assert_array_equal(tally.visits[CHOSEN], DRAWS * VISITS * (2 - CHOSEN % 2))
+    np.testing.assert_array_equal(tally.visits[CHOSEN], DRAWS * VISITS[CHOSEN])
     assert set(np.delete(tally.visits, CHOSEN)) == {1}
 
 
 def test_refinement_given_the_u_of_another_draw_is_caught():
     assert geweke.beyond_limit(refined(False, wrong_u=True)[3])
+
+
+def shared_out(failing, shortfall, before=()):
+    """For 40 features, of which the first have these."""
+    failing, shortfall, before = (np.pad(x, (0, 40 - len(x))) for x in (failing, shortfall, before))
+    visits = share_out(Review(not failing.any(), failing > 0, shortfall), before.astype(int))
+    return np.trim_zeros(visits, "b").tolist()
+
+
+def test_visits_go_by_the_shortfall_and_double_while_a_feature_fails():
+    assert shared_out([0, 0, 1, 0], [0.9, 1.2, np.inf, 2.2]) == [0, 1, 4, 2]
+    assert shared_out([0, 0, 1], [0, 1.2, 1.3], [0, 1, 4]) == [0, 2, 8]
+
+
+def test_a_run_that_has_converged_is_polished_once_and_worst_first():
+    assert shared_out([], [1.1, 3, 3.1, 3.2, 2.9, 1.2]) == [0, 3, 3, 3]
+    assert shared_out([], [1.1, 3], [0, 0, 1]) == []
+
+
+def test_a_refinement_that_would_cost_more_than_a_round_is_not_made():
+    assert shared_out([1, 1], [2, 2], [8, 8]) == [16, 16]
+    assert shared_out([1, 1], [2, 2], [16, 16]) == []

@@ -28,8 +28,9 @@ def monitor_of(design, settings):
 
 
 def review(design, draws, settings):
-    converged, unsettled = monitor_of(design, settings).review(draws)
-    return converged, unsettled.tolist()
+    converged, failing, shortfall = monitor_of(design, settings).review(draws)
+    assert failing.any() != converged and (shortfall[failing] > 1).all()
+    return converged, np.flatnonzero(shortfall > 1).tolist()
 
 
 def test_chains_that_agree_have_converged():

@@ -6,8 +6,9 @@ and then forgotten, as in data augmentation (Tanner and Wong 1987). Given the co
     r·λ / u ~ η · (1 − q) · Gamma(z + γ)
 """
 
+import math
+
 import numpy as np
-from scipy.special import expit, gammaln, log_expit
 
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.random import uniform
@@ -24,17 +25,11 @@ from q2_zidm.sampler.feature import (
     score_information,
     take_feature,
 )
-from q2_zidm.sampler.likelihood import MOST_LOG_SHAPE
+from q2_zidm.sampler.likelihood import component_at, shape_stride
 from q2_zidm.sampler.moves.add_delete import add_delete
 from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
-from q2_zidm.sampler.predictors import (
-    DISPERSION,
-    EVENNESS,
-    INFORMATION_ROWS,
-    LOG_AUXILIARY,
-    PREDICTORS,
-)
+from q2_zidm.sampler.predictors import INFORMATION_ROWS
 from q2_zidm.sampler.state import Tuning
 
 _LEAST_STEP, _MOST_STEP = 0.15, 0.7
@@ -43,28 +38,26 @@ _ROUNDS = 2
 
 def draw_others(table: Table, features: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """The features' part of A and of B, as two rows."""
-    layout, state, samples = table.layout, table.state, len(table.state.log_auxiliary)
-    coefficients, own = state.coefficients[features], layout.predictor == np.c_[:PREDICTORS]
-    predictors = (coefficients * own[:, None]) @ layout.columns[:, :samples]
-    predictors += table.sample_offsets[0, :PREDICTORS, None, :samples]
-    for groups, values in zip(layout.group_of, layout.group_values, strict=True):
-        predictors[:DISPERSION] += (
-            state.group_effects[features].swapaxes(0, 1)[:, :, groups] * values
-        )
-    abundance, logit, dispersion = predictors
-    offsets, family = table.sample_offsets[0, :, :samples], table.priors.family
-    log_shape = family.shape_share * abundance + dispersion + offsets[EVENNESS]
-    size = (1 - family.shape_share) * abundance - dispersion + offsets[LOG_AUXILIARY]
-    counts = table.counts[features, :samples]
-    shapes, sizes, log_weights = family.components(np.minimum(log_shape, MOST_LOG_SHAPE), size)
-    fits = log_weights + counts * log_expit(sizes) + shapes * log_expit(-sizes)
-    fits += gammaln(counts + shapes) - gammaln(shapes)
-    fits = np.concatenate([fits, np.where(counts > 0, -np.inf, -logit)[None]])
-    chosen = (fits + generator.gumbel(size=fits.shape)).argmax(axis=0) == np.c_[: len(sizes)][
-        ..., None
-    ]
-    shape, size = (shapes * chosen).sum(axis=0), (sizes * chosen).sum(axis=0)
-    return np.array([shape, generator.standard_gamma(counts + shape) * expit(-size)]).sum(axis=1)
+    counts = table.counts[features, : len(table.state.log_auxiliary)]
+    shape, missed = np.empty((2, *counts.shape))
+    _draw_components(table, features, shape, missed)
+    return np.array([shape, generator.standard_gamma(counts + shape) * missed]).sum(axis=1)
+
+
+@lean_kernel
+def _draw_components(
+    whole: Table, features: np.ndarray, shape: np.ndarray, missed: np.ndarray
+) -> None:
+    """Each cell's η·γ and 1 − q."""
+    table = by_reference(whole)
+    point, family = table.work.current, table.priors.family
+    for row, index in enumerate(features):
+        feature = by_reference(take_feature(table, index, index, 0))
+        refresh(feature)
+        stride = shape_stride(point)
+        for i in range(shape.shape[1]):
+            log_shape, size = component_at(point, i, stride, family, uniform(feature.stream))
+            shape[row, i], missed[row, i] = math.exp(log_shape), 1 / (1 + math.exp(size))
 
 
 @lean_kernel

@@ -9,12 +9,17 @@ So one pass over the cells can reach any mode or model that the mixture has.
 
 import math
 
-from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import routine
 from q2_zidm.numerics.packs import LANES
 from q2_zidm.numerics.random import acceptance, below, normal, uniform
 from q2_zidm.sampler.feature import Feature, accept, evaluate, gather, list_model, log_prior_odds
-from q2_zidm.sampler.mixture import FREEDOM, find_drift, follow_auxiliary, mixture_density
+from q2_zidm.sampler.mixture import (
+    FREEDOM,
+    find_drift,
+    first_entry,
+    follow_auxiliary,
+    mixture_density,
+)
 from q2_zidm.sampler.state import Mixture
 
 _TRIES = 2
@@ -51,15 +56,13 @@ def _propose(feature: Feature, mixture: Mixture, index: int) -> bool:
     while mixture.columns[index, slot, size] >= 0:
         work.block.columns[size] = mixture.columns[index, slot, size]
         size += 1
-    entries, entry = mixture.whitening[index, slot // LANES], slot % LANES
-    for rank in range(size):
-        work.position[rank] = entries[entry] + stretch * normal(stream)
-        for later in range(rank, size):
-            entry += LANES
-            work.block.factor[later, rank] = entries[entry]
-        entry += LANES
-    work.block.size[0] = size
-    cholesky.solve_upper(work.block.factor, work.position, size)
+    entries, work.block.size[0] = mixture.whitening[index, slot // LANES], size
+    for rank in range(size - 1, -1, -1):
+        first = first_entry(slot, rank, size)
+        left = entries[first] + stretch * normal(stream)
+        for later in range(rank + 1, size):
+            left -= entries[first + LANES * (later + 1 - rank)] * work.position[later]
+        work.position[rank] = left / entries[first + LANES]
     follow_auxiliary(feature, -1.0)
     return size > 0
 

@@ -74,26 +74,29 @@ class Effect(NamedTuple):
         """Feature × contrast × draw: b's sign, where it is larger than the contrast's `least`,
         plus a `margin` for each feature.
         """
-        least = np.where(self.unread, np.inf, least + margin).astype(self.own.dtype)[..., None]
-        return np.subtract(self.own > least, self.own < -least, dtype=self.own.dtype)
+        least = np.where(self.unread, np.inf, least + margin)[..., None]
+        return np.subtract(self.own > least, self.own < -least, dtype=np.float32)
 
     def shared_signs(self, least: np.ndarray) -> np.ndarray:
         """Likewise for the whole effect, times the chance that more than b counts. The shared
         parts are taken as normal and integrated out, which is much steadier than drawing them.
         """
-        signs, least = np.zeros_like(self.own), least[:, None]
+        signs, least = np.zeros(self.own.shape, np.float32), least[:, None].astype(np.float32)
         if self.referenced < _NEGLIGIBLE:
             return signs
-        of_own, of_shift = self.steadying.repeat(signs.shape[2] // self.steadying.shape[3], axis=3)
-        mean = self.own + of_own * (self.own != 0) + self.reference.mean(axis=1, keepdims=True)
-        variance = self.reference.var(axis=1, keepdims=True) + 1e-20
+        own, reference, shifts, steadying = (
+            x.astype(np.float32) for x in (self.own, self.reference, self.shifts, self.steadying)
+        )
+        of_own, of_shift = steadying.repeat(signs.shape[2] // steadying.shape[3], axis=3)
+        mean = own + of_own * (own != 0) + reference.mean(axis=1, keepdims=True)
+        variance = reference.var(axis=1, keepdims=True) + 1e-20
         if self.referenced - self.shifted > _NEGLIGIBLE:
             real = np.where(self.included[:, None], self._chance_changed(mean, variance), 1)
             signs += (self.referenced - self.shifted) * real * _expected_sign(mean, variance, least)
         if self.shifted > _NEGLIGIBLE:
             loadings = self.loadings.swapaxes(1, 2)
-            mean += self.shifts.mean(axis=2) @ loadings + of_shift
-            variance = variance + self.shifts.var(axis=2) @ loadings**2 + self.missed[..., None]
+            mean += shifts.mean(axis=2) @ loadings + of_shift
+            variance = variance + shifts.var(axis=2) @ loadings**2 + self.missed[..., None]
             signs += self.shifted * _expected_sign(mean, variance, least)
         return signs * ~self.unread[..., None]
 
@@ -142,7 +145,7 @@ class LevelEffects:
             yield from ((features, some) for some in spans(contrasts, rows))
 
     def of(self, term: Term, contrasts: Sequence[Contrast], features: slice) -> Effect:
-        weights = np.array([contrast.weights for contrast in contrasts], np.float32)
+        weights = np.array([contrast.weights for contrast in contrasts])
         slopes, shared, reference = self._slopes(term, features), self.level.shared, self._reference
         own, columns = weights @ slopes, slice(term.start, term.stop)
         index = self._places[term.name]
@@ -222,7 +225,7 @@ class LevelEffects:
     def _steadying(self, weights: np.ndarray, columns: slice, features: slice) -> np.ndarray:
         shared, corrections = self.level.shared, self.level.corrections
         if shared is None or corrections is None:
-            return np.zeros((2, features.stop - features.start, len(weights), self.chains), "f4")
+            return np.zeros((2, features.stop - features.start, len(weights), self.chains))
         slopes, loadings = np.split(corrections[:, features], [shared.shifts.shape[1]], axis=2)
         parts = slopes[..., columns], loadings @ shared.shifts[:, columns].mean(axis=0).T
         return (np.array(parts) @ weights.T).transpose(0, 2, 3, 1)

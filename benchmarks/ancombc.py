@@ -53,11 +53,12 @@ def answer(folder: Path) -> None:
 
 
 def time_ancombc(folder: Path) -> None:
-    """Print the seconds and the CPU seconds, with a pseudocount of 1 as scikit-bio advises."""
-    (counts, metadata), formula = read(folder), (folder / "formula.txt").read_text()
-    start, start_cpu = time.perf_counter(), time.process_time()
-    composition.ancombc(counts + 1, metadata, formula)
-    print(time.perf_counter() - start, time.process_time() - start_cpu)
+    """Print the seconds and the peak MiB, with a pseudocount of 1 as scikit-bio advises."""
+    (counts, metadata), start = read(folder), time.perf_counter()
+    composition.ancombc(counts + 1, metadata, " + ".join(metadata.columns))
+    seconds, status = time.perf_counter() - start, Path("/proc/self/status")
+    peak = status.read_text().partition("VmHWM:")[2].split()[0] if status.exists() else "nan"
+    print(seconds, float(peak) / 2**10)
 
 
 if __name__ == "__main__":

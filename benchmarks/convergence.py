@@ -3,6 +3,8 @@
 Each run is a whole `fit_zidm` or `select_covariates` on the unfiltered table, in a new process, on
 two threads by default. Its seconds include loading the compiled code, but not compiling it, and
 its memory includes the table. COMBO is fitted without covariates, as it has one for each sample.
+
+Beside a selection stand ANCOM-BC and LinDA, if installed, on the same features.
 """
 
 import argparse
@@ -15,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import fits, scoring
+from benchmarks import fits, peers, scoring
 from benchmarks.datasets import FORMULAS, load
-from benchmarks.options import add_choice, describe_run, make_parser, seeds
+from benchmarks.options import add_choice, add_peer_programs, describe_run, make_parser, seeds
 from benchmarks.runner import run
 from benchmarks.tables import mean_and_error, print_table
 from benchmarks.trial import Result, Trial
@@ -75,6 +77,7 @@ def main() -> None:
     parser.set_defaults(threads=2)
     add_choice(parser, "--studies", FORMULAS)
     add_choice(parser, "--actions", ACTIONS)
+    add_peer_programs(parser)
     options = parser.parse_args()
     trials = whole_studies(options, options.actions, seeds(options))
     fits.compile_kernels()
@@ -85,9 +88,11 @@ def main() -> None:
             column: mean_and_error((result[column] for _, result in runs), style)
             for column, style in STYLES.items()
         }
-        rows.append(
-            {"Study": name, "Action": action, "Model": method, **cells, **scoring.cost(runs)}
-        )
+        cells |= scoring.cost(runs)
+        study = load(options.data, name).columns_of(FORMULAS[name]).prevalent()
+        for peer, title in ("ancombc2", "ANCOM-BC"), ("linda", "LinDA"):
+            cells[title] = peers.time_peer(peer, *study, options) if "select" in action else ""
+        rows.append({"Study": name, "Action": action, "Model": method, **cells})
     print_table("Convergence", rows, describe_run(options))
 
 

@@ -1,10 +1,9 @@
-"""Does each optional part of the sampler pay for itself?
+"""Does each optional move of the sampler pay for itself?
 
-A study's priors are fitted once. It is then sampled for one round, without refinement, with one
-part switched off. The score is the effective draws a CPU second of the slowest hundredth of what
-is reported, as a share of that with every part on. The moves of every visit are not tried.
-
-Switches that do nothing in a study have scored from 0.6 to 1.3, so only larger changes count.
+A study's priors are fitted once. It is then sampled to convergence with several seeds, with one
+move switched off. For certainties, MPPIs and effects, the score is 1 / (the variance between seeds
+× the CPU seconds), as a share of that with every move on. An effect is in widths of its interval.
+A move is tried only where it runs, and a share between 0.7 and 1.4 is within the noise.
 """
 
 import argparse
@@ -17,82 +16,105 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 
 from benchmarks import fits
-from benchmarks.datasets import FORMULAS, load
+from benchmarks.datasets import FORMULAS, SUBJECT, load
 from benchmarks.options import add_choice, positive
-from benchmarks.scenarios import GROUP_COLUMN, PAIRS
 from benchmarks.speed import timed
 from benchmarks.tables import print_table
 from q2_zidm import simulate
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
-from q2_zidm.empirical.fit import fit_priors
-from q2_zidm.sampler import chains, tuning
-from q2_zidm.sampler.plan import make_plan
+from q2_zidm.empirical.fit import Fitted, fit_priors
+from q2_zidm.sampler import chains, plan, tuning
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.settings import Settings
-from q2_zidm.summaries.estimates import estimate
-from tests.empirical.studies import described, sequenced
+from q2_zidm.summaries.monitor import Monitor
 
-SWITCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
-    "independence": partial(patch.object, Chain, "fit_component", lambda *_: None),
-    "laplace_jump": partial(patch.object, tuning, "_JUMP_CHANCE", 0.0),
-    "dominant": partial(patch.object, Chain, "update_dominant", lambda *_: None),
-    "translation": partial(patch.object, Chain, "_ridges", lambda _: []),
-    "effort": partial(patch.object, tuning, "_MOST_EFFORT", 1),
+Switch = Callable[[Fitted], AbstractContextManager[Any]]
+
+
+def _without_recentring(fitted: Fitted) -> AbstractContextManager[Any]:
+    model = fitted.target.model
+    none = np.zeros_like(model.layout.is_mimicked)
+    return patch.dict(vars(model), layout=model.layout._replace(is_mimicked=none))
+
+
+# Each move's switch, and the studies that it is tried on.
+SWITCHES: dict[str, tuple[Switch, list[str]]] = {
+    "independence": (
+        lambda _: patch.multiple(plan, _COMPONENTS=0, _SELECTION_COMPONENTS=0),
+        ["ecam", "moving-pictures", "scenario 3"],
+    ),
+    "laplace_jump": (
+        lambda _: patch.object(tuning, "_JUMP_CHANCE", 0.0),
+        ["ecam", "ecam by infant", "scenario 3"],
+    ),
+    "dominant": (
+        lambda _: patch.object(Chain, "update_dominant", lambda *_: None),
+        ["combo", "scenario 3"],
+    ),
+    "translation": (lambda _: patch.object(Chain, "_ridges", lambda _: []), ["original"]),
+    "recentring": (_without_recentring, ["ecam by infant"]),
 }
 
 
 def studies(folder: Path) -> Iterator[tuple[str, Study, Settings]]:
-    for name, model in [
-        ("moving-pictures", "original"),
-        ("combo", "adaptive"),
-        ("ecam", "adaptive"),
-    ]:
-        settings = Settings(select=True, formula=FORMULAS[name], model=model, prevalence_cutoff=0.1)
-        yield f"{name}, {model}", build_study(*load(folder, name), settings), settings
-    for name, made, groups in [
-        ("scenario 3", simulate("3"), []),
-        ("simulated pairs", simulate(**PAIRS), [GROUP_COLUMN]),
-    ]:
-        settings = Settings(select=True, formula=".", random_effects=groups)
-        yield name, build_study(made.table, made.covariates, settings), settings
-    yield "a feature that takes over", *_takeover()
+    def public(name: str, cutoff: float, **changes: Any) -> tuple[Study, Settings]:
+        given = {"select": True, "formula": FORMULAS[name], "prevalence_cutoff": cutoff} | changes
+        settings = Settings(**given)
+        table, metadata = load(folder, name)
+        if settings.random_effects:
+            metadata = metadata[metadata["mom_child"] == "C"].iloc[::2].astype({SUBJECT: str})
+        return build_study(table.loc[metadata.index], metadata, settings), settings
+
+    yield "moving-pictures", *public("moving-pictures", 0.25)
+    yield "original", *public("moving-pictures", 0.25, model="original", select=False)
+    yield "combo", *public("combo", 0.1)
+    yield "ecam", *public("ecam", 0.3)
+    yield "ecam by infant", *public("ecam", 0.3, random_effects=[SUBJECT])
+    made, settings = simulate("3"), Settings(select=True, formula=".")
+    yield "scenario 3", build_study(made.table, made.covariates, settings), settings
 
 
-def _takeover() -> tuple[Study, Settings]:
-    """One of six features rises with the dose, until it is nearly all of a sample."""
-    dose = np.linspace(-1.7, 1.7, 60)
-    log_shape = np.linspace(0, 1, 6) + np.outer(2 + 3 * dose, np.arange(6) == 0)
-    table = sequenced(log_shape, np.random.default_rng(0), presence=1)[0]
-    settings = Settings(formula="dose")
-    return build_study(table, described(table, dose=dose), settings), settings
-
-
-def efficiency(study: Study, target: chains.Target, settings: Settings) -> float:
-    draws, cpu = timed(partial(chains.sample, target, make_plan(study, settings), settings))
-    found = estimate(study.design, draws, settings)
-    return pd.concat([found.population, found.effects])["ess-bulk"].quantile(0.01) / cpu
+def measure(study: Study, fitted: Fitted, settings: Settings, seeds: int) -> tuple[np.ndarray, str]:
+    """The three scores, and the cost."""
+    found, seconds, converged = [], 0.0, 0
+    for each in (replace(settings, random_seed=seed) for seed in range(seeds)):
+        monitor = Monitor(study, fitted, each)
+        capped = plan.make_plan(study, each)._replace(spare_thin=7)
+        draws, cpu = timed(partial(chains.sample, fitted.target, capped, each, monitor.review))
+        seconds, converged = seconds + cpu / seeds, converged + monitor.review(draws).converged
+        found.append(monitor.run(draws).estimates)
+    widths = np.mean([x.effects["upper"] - x.effects["lower"] for x in found], axis=0)
+    quantities = (
+        np.array([x.mppi["certainty"] if settings.select else [0.0] for x in found]),
+        np.array([x.mppi["mppi"] if settings.select else [0.0] for x in found]),
+        np.array([x.effects["mean"] / widths for x in found]),
+    )
+    variances = np.array([np.nanmean(np.var(x, axis=0, ddof=1)) for x in quantities])
+    scores = 1 / (np.where(variances > 0, variances, np.nan) * seconds)
+    return scores, f"{seconds:.1f} s, {converged} of {seeds}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder that has a folder for each study")
-    parser.add_argument("--replicates", type=positive, default=2, help="seeds (default: 2)")
+    parser.add_argument("--replicates", type=positive, default=3, help="seeds (default: 3)")
     add_choice(parser, "--parts", SWITCHES)
     options, rows = parser.parse_args(), []
     fits.compile_kernels()
     for name, study, settings in studies(options.data):
-        target, rates = fit_priors(study, settings).target, {}
-        seeded = [replace(settings, random_seed=seed) for seed in range(options.replicates)]
-        for part in (None, *options.parts):
-            with SWITCHES[part]() if part else nullcontext():
-                rates[part] = np.mean([efficiency(study, target, each) for each in seeded])
-        shares = {part: f"{rates[part] / rates[None]:.2f}" for part in options.parts}
-        rows.append({"Study": name, "All on": f"{rates[None]:.1f}", **shares})
-    print_table("Efficiency without each part", rows)
+        if not (parts := [part for part in options.parts if name in SWITCHES[part][1]]):
+            continue
+        fitted, results = fit_priors(study, settings), {}
+        for part in ("none", *parts):
+            with SWITCHES[part][0](fitted) if part in parts else nullcontext():
+                results[part] = measure(study, fitted, settings, options.replicates)
+            shares = (f"{share:.2f}" for share in results[part][0] / results["none"][0])
+            cells = dict(zip(("Certainty", "MPPI", "Effect"), shares, strict=True))
+            rows.append({"Study": name, "Off": part, **cells, "Converged in": results[part][1]})
+    print_table("Efficiency without each move", rows)
 
 
 if __name__ == "__main__":

@@ -42,15 +42,19 @@ def make_parser(
         "when its code changes",
     )  # fmt: skip
     if "ancombc2" in (*methods, *other_methods):
-        add(
-            "--rscript", default="Rscript", metavar="PATH",
-            help="an Rscript with MicrobiomeStat, for LinDA, and GUniFrac, for ZicoSeq",
-        )  # fmt: skip
-        add(
-            "--skbio-python", default=sys.executable, metavar="PATH",
-            help="a Python with scikit-bio 0.7.4 or later, for ANCOM-BC2, if this one lacks it",
-        )  # fmt: skip
+        add_peer_programs(parser)
     return parser
+
+
+def add_peer_programs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rscript", default="Rscript", metavar="PATH",
+        help="an Rscript with MicrobiomeStat, for LinDA, and GUniFrac, for ZicoSeq",
+    )  # fmt: skip
+    parser.add_argument(
+        "--skbio-python", default=sys.executable, metavar="PATH",
+        help="a Python with scikit-bio 0.7.4 or later, for ANCOM-BC2, if this one lacks it",
+    )  # fmt: skip
 
 
 def add_choice(

@@ -1,6 +1,7 @@
-# Run LinDA or ZicoSeq, at its package's defaults, on the studies that peers.py wrote.
+# Run LinDA or ZicoSeq, at its package's defaults, on the studies that peers.py wrote, or
+# print the seconds and the peak MiB of LinDA on one.
 #
-#     Rscript peers.R linda|zicoseq FOLDER...
+#     Rscript peers.R linda|zicoseq|time FOLDER...
 
 linda <- function(counts, metadata) {
   formula <- paste("~", paste(names(metadata), collapse = " + "))
@@ -16,9 +17,18 @@ zicoseq <- function(counts, metadata) {
   data.frame(q = found$p.adj.fdr, effect = effect, row.names = names(found$p.adj.fdr))
 }
 
+time_linda <- function(counts, metadata) {
+  formula <- paste("~", paste(names(metadata), collapse = " + "))
+  taken <- system.time(MicrobiomeStat::linda(counts, metadata, formula, "count", verbose = FALSE))
+  status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
+  peak <- as.numeric(gsub("[^0-9]", "", grep("VmHWM", status, value = TRUE)))
+  cat("\n", taken[["elapsed"]], c(peak / 2^10, NaN)[1], "\n")
+  quit()
+}
+
 arguments <- commandArgs(trailingOnly = TRUE)
-method <- list(linda = linda, zicoseq = zicoseq)[[arguments[1]]]
-package <- c(linda = "MicrobiomeStat", zicoseq = "GUniFrac")[[arguments[1]]]
+method <- list(linda = linda, zicoseq = zicoseq, time = time_linda)[[arguments[1]]]
+package <- if (arguments[1] == "zicoseq") "GUniFrac" else "MicrobiomeStat"
 invisible(suppressMessages(loadNamespace(package)))
 
 for (folder in arguments[-1]) {

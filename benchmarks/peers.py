@@ -5,9 +5,7 @@ None can tell abundance from presence, so their level is `either`. Each adjusts 
 """
 
 import argparse
-import re
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -83,25 +81,23 @@ def run_program(program: Sequence[str], trials: Sequence[Trial]) -> list[Result]
         return [_read(folder, trial) for folder, trial in zip(folders, trials, strict=True)]
 
 
-def time_ancombc(
-    table: pd.DataFrame, metadata: pd.DataFrame, formula: str, python: str = sys.executable
-) -> tuple[float, float] | None:
-    """The seconds and CPU seconds of scikit-bio's ANCOM-BC, without its start or its reading.
-
-    `formula` is `.` or a sum of columns, and the table is used unfiltered. The answer is None if
-    `python` lacks ANCOM-BC.
+def time_peer(
+    method: str, table: pd.DataFrame, metadata: pd.DataFrame, options: argparse.Namespace
+) -> str:
+    """The seconds of `linda`, or of ANCOM-BC for `ancombc2`, without its start or its reading, and
+    its peak MiB. Every column of the metadata is a term.
     """
-    if not _succeeds([python, "-I", "-c", "from skbio.stats.composition import ancombc"]):
-        return None
-    terms = list(metadata.columns) if formula == "." else re.split(r"\s*\+\s*", formula)
-    used = metadata.loc[table.index, terms].set_axis([f"x{k}" for k in range(len(terms))], axis=1)
-    used = used.dropna()
+    if not is_installed(method, options):
+        return "not installed"
+    used = metadata.set_axis([f"x{k}" for k in range(metadata.shape[1])], axis=1).dropna()
     with tempfile.TemporaryDirectory() as name:
         _write(Path(name), table.loc[used.index], used)
-        Path(name, "formula.txt").write_text(" + ".join(used.columns))
-        printed = subprocess.check_output([python, "-I", _HERE / "ancombc.py", "time", name])
-    seconds, cpu = map(float, printed.split())
-    return seconds, cpu
+        ran = subprocess.run([*command(method, options)[:-1], "time", name], capture_output=True)
+    try:
+        seconds, peak = map(float, ran.stdout.split()[-2:])
+    except ValueError:
+        return "failed"
+    return f"{seconds:.1f} s, {peak:.0f} MiB"
 
 
 def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:

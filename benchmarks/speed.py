@@ -1,4 +1,4 @@
-"""The sampler's speed: against the paper's Algorithm 1 and ANCOM-BC, per cell, on threads, by study
+"""The sampler's speed: against the paper's Algorithm 1, per cell, on threads, by study
 size, and to compile. Run this on an idle machine.
 
 Against Algorithm 1, both samplers are compiled, run the `original` model, and are charged for their
@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import fits, peers
+from benchmarks import fits
 from benchmarks.convergence import peak_mebibytes
 from benchmarks.datasets import FORMULAS, load
 from benchmarks.options import add_choice
@@ -170,21 +170,6 @@ def threads(options: argparse.Namespace) -> None:
     print_table("Two threads against one, in a short selection on crc-baxter", rows)
 
 
-def beside_ancombc(options: argparse.Namespace) -> None:
-    rows = []
-    for name in ("moving-pictures", "crc-baxter"):
-        study = load(options.data, name).columns_of(FORMULAS[name]).prevalent()
-        theirs = peers.time_ancombc(*study, FORMULAS[name], options.skbio_python)
-        rows.append(
-            {
-                "Study": name,
-                "q2-zidm": f"{_selection_seconds(options.data, name, num_threads=2):.1f}",
-                "ANCOM-BC": "not installed" if theirs is None else f"{theirs[0]:.2f}",
-            }
-        )
-    print_table("Seconds for a default selection on two threads, and for ANCOM-BC", rows)
-
-
 def compiling(_: argparse.Namespace) -> None:
     command = [sys.executable, "-c", "from benchmarks import fits; fits.compile_kernels()"]
     with tempfile.TemporaryDirectory() as cache:
@@ -233,7 +218,6 @@ PARTS = {
     "cell": cell_cost,
     "threads": threads,
     "growth": growth,
-    "ancombc": beside_ancombc,
     "compile": compiling,
 }
 
@@ -241,7 +225,6 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", help="a folder that has a folder for each study")
-    parser.add_argument("--skbio-python", default=sys.executable, help="a Python with scikit-bio")
     add_choice(parser, "--parts", PARTS)
     options = parser.parse_args()
     tiny = simulate(samples=12, features=6, covariates=2)

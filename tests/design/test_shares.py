@@ -48,15 +48,23 @@ def test_a_samples_limit_is_found_and_better_with_its_depth():
         study = build(METADATA, "group", table, proportions=True, read_depth=column)
         errors[column] = np.log(study.depths * limits)
         np.testing.assert_array_equal(study.counts > 0, table.loc[:, table.any()] > 0)
-    assert abs(errors[None].mean()) < 0.1
-    assert errors["reads"].std() < errors[None].std() / 2
+    assert -np.log(4) < errors[None].mean() < 0  # A limit that is too low makes false findings.
+    assert errors["reads"].std() < errors[None].std()
+
+
+def test_a_deeper_group_makes_no_finding_where_some_features_are_easier_to_detect():
+    counts = sequenced(amounts(features=100, spread=2), DEPTHS / 5)
+    table = shares_of(counts / np.random.default_rng(0).lognormal(0, 0.5, 100))
+    mppi = q2_zidm.select_covariates(table, METADATA, "group", proportions=True).mppi
+    assert not mppi.table["selected"].any()
 
 
 @pytest.mark.parametrize("renormalised", [False, True])
 def test_the_last_digit_that_was_written_is_not_taken_for_a_read(renormalised):
     table = profiled(3 / DEPTHS).round(7)
     study = build(METADATA, "group", shares_of(table) if renormalised else table, proportions=True)
-    assert abs(np.log(study.depths * 3 / DEPTHS).mean()) < 0.2
+    unrounded = build(METADATA, "group", profiled(3 / DEPTHS), proportions=True)
+    assert abs(np.log(study.depths / unrounded.depths).mean()) < 0.2
 
 
 def test_read_depth_serves_min_depth_and_its_gaps_are_named():

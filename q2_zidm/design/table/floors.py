@@ -10,6 +10,9 @@ from q2_zidm.design.table.counts import Table
 _HARMLESS = 2
 _FEWEST_AT_EDGE = 10
 _FAR_OVER_ONE = 30
+# A gamma amount of shape a is under a floor as often as a Poisson count of it is 0, in units of
+# Γ(1 + a)^(-1/a) floors. That is from 1.78 to 1 for the shapes of patchy features, 0 to 1.
+_UNIT = 1.4
 
 
 def with_floor(table: Table) -> Table:
@@ -36,12 +39,13 @@ def with_floor(table: Table) -> Table:
         signs.append(f"{100 * shares.min():.2g}% of its sample")
     if not signs:
         return table
+    units = np.where(floors > 1, _UNIT * floors, 1)
     note = (
         f"The table has a floor: no count is under {' or under '.join(signs)}, though many are "
         f"just over, and depths run from {depths[sizes > 0].min():,.0f} to {depths.max():,.0f}. So "
         "a zero is taken to mean 'under the floor', and reads are counted in units of it."
     )
-    return replace(table, units=table.units * floors, reading=(*table.reading, note))
+    return replace(table, units=table.units * units, reading=(*table.reading, note))
 
 
 def hidden_limit(table: Table) -> float:

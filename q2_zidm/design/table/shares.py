@@ -15,7 +15,7 @@ _ROUNDING = 0.1  # How far rounded shares may add up to more than the whole.
 _SMALLEST_VALUES = 40
 _MOST_READS_IN_SMALLEST = 10_000
 _PRECISIONS = (1e-12, 1e-5)  # Of a double, and of six digits.
-_SPACINGS = 4
+_SPACINGS, _SOFTNESS = 4, 0.35
 _MOST_UNITS = 1e9
 
 
@@ -26,7 +26,8 @@ def from_shares(table: Table, read_depth: Column | None) -> Table:
     shares = _scaled(table.counts, 1 / wholes)
     rows = np.split(shares.data, shares.indptr[1:-1])
     depths = None if read_depth is None else _depths(read_depth, totals > 0)
-    limits, errors = np.array([_own_limit(np.sort(values)) for values in rows]).T
+    features = (shares.getnnz(axis=0) > 0).sum()
+    limits, errors = np.array([_own_limit(values, features) for values in rows]).T
     steps = _steps(rows, depths)
     if steps is not None:
         counts = _scaled(shares, 1 / steps)
@@ -95,15 +96,20 @@ def _depths(column: Column, filled: np.ndarray) -> np.ndarray:
     return np.where(usable, depths, np.nan)
 
 
-def _own_limit(smallest: np.ndarray) -> tuple[float, float]:
+def _own_limit(values: np.ndarray, features: int) -> tuple[float, float]:
     """A sample's limit, and the error of its logarithm.
 
-    On a log scale, the limit lies as far under the smallest share as the next few lie apart.
+    The limit is soft, since some features are easier to detect than others. The smallest share is
+    that of the easiest, and a limit so low would take the zeros of the rest for absences. So it is
+    a low quantile of the shares: the higher, the more zeros there are to explain.
     """
-    if len(smallest) < 2:
-        return (smallest[0] if len(smallest) else 1.0), np.inf
-    spacing = np.diff(np.log(smallest[: _SPACINGS + 1])).mean()
-    return smallest[0] * np.exp(-spacing), spacing
+    if len(values) < 2:
+        return (values[0] if len(values) else 1.0), np.inf
+    logs = np.sort(np.log(values))
+    quantile = _SOFTNESS * (1 - len(logs) / features)
+    under = quantile * len(logs)
+    spacing = np.diff(logs[: int(2 * under) + _SPACINGS + 1]).mean()
+    return np.exp(np.quantile(logs, quantile) - spacing), spacing * np.sqrt(1 + under)
 
 
 def _by_depth(limits: np.ndarray, errors: np.ndarray, depths: np.ndarray) -> np.ndarray:

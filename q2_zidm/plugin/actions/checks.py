@@ -116,7 +116,7 @@ def bootstrap_stability(
 )
 def permutation_check(ctx: Any, replicates: int, **selection: Any) -> tuple:
     fits = _fit_all(ctx, Check("permutation"), [{}] * replicates, **selection)
-    return _conclude(ctx, "null_calls", fits)
+    return _conclude(ctx, "null_calls", fits, taxonomy=selection["taxonomy"])
 
 
 @pipeline(
@@ -309,13 +309,13 @@ def plot_stability(output_dir: str, stability: Stability, taxonomy: pd.Series | 
 @visualizer(
     "Show the calls on real and on shuffled data",
     "The report of `permutation-check`, from its stored result.",
-    takes=(_NULL_CALLS,),
+    takes=(_NULL_CALLS, TAXONOMY),
     examples=[examples.show_null_calls],
 )
-def plot_null_calls(output_dir: str, null_calls: NullCalls) -> None:
+def plot_null_calls(output_dir: str, null_calls: NullCalls, taxonomy: pd.Series | None) -> None:
     from q2_zidm.reports.null_calls import write_null_calls
 
-    write_null_calls(output_dir, null_calls)
+    write_null_calls(output_dir, null_calls, taxonomy)
 
 
 @visualizer(

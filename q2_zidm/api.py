@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import pandas as pd
@@ -11,6 +12,7 @@ from q2_zidm.design.build import build_study
 from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import Study
 from q2_zidm.empirical.fit import fit_priors
+from q2_zidm.empirical.statistics import summary_statistics
 from q2_zidm.ordering import as_given, in_order
 from q2_zidm.results import Fit, Inclusion, Selection, Tables
 from q2_zidm.sampler.chains import sample
@@ -20,6 +22,7 @@ from q2_zidm.summaries.assemble import Run, summarise, tabulate
 from q2_zidm.summaries.contrasts import contrast as contrast
 from q2_zidm.summaries.memory import check_memory, summary_bytes
 from q2_zidm.summaries.monitor import Monitor
+from q2_zidm.summary_statistics import SummaryStatistics
 
 
 def fit_zidm(
@@ -206,7 +209,10 @@ def run(
     _check_size(study, settings)
     _tell(describe(study.design.account))
     ordered = in_order(study)
-    result = as_given(summarise(ordered, _run(ordered, settings, quiet=False), settings), study)
+    sampled, statistics = _run(ordered, settings, quiet=False)
+    result = as_given(summarise(ordered, sampled, settings), study)
+    if isinstance(result, Selection):
+        result = result._replace(mppi=replace(result.mppi, statistics=statistics))
     for warning in result.posterior.notes.warnings:
         _tell(f"Warning: {warning}")
     return result
@@ -229,7 +235,9 @@ def run_study(study: Study, settings: Settings) -> Tables:
     """`run_tables`, on a study that is already filtered and coded."""
     _check_size(study, settings)
     ordered = in_order(study)
-    return as_given(tabulate(ordered.design, _run(ordered, settings, quiet=True), settings), study)
+    sampled, statistics = _run(ordered, settings, quiet=True)
+    tables = as_given(tabulate(ordered.design, sampled, settings), study)
+    return tables._replace(mppi=replace(tables.mppi, statistics=statistics))
 
 
 def run_inclusion(
@@ -254,11 +262,12 @@ def _check_size(study: Study, settings: Settings) -> None:
     check_memory(bytes_needed(study, settings), study, settings)
 
 
-def _run(study: Study, settings: Settings, quiet: bool) -> Run:
+def _run(study: Study, settings: Settings, quiet: bool) -> tuple[Run, SummaryStatistics | None]:
     plan = make_plan(study, settings)
     fitted = fit_priors(study, settings, plan.threads)
+    statistics = summary_statistics(study, fitted, plan.threads) if settings.select else None
     monitor = Monitor(study, fitted, settings)
-    return monitor.run(sample(fitted.target, plan, settings, monitor.review, quiet))
+    return monitor.run(sample(fitted.target, plan, settings, monitor.review, quiet)), statistics
 
 
 def _tell(message: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import fits
 from benchmarks.datasets import Dataset, load
 from benchmarks.options import describe_run, make_parser, seeds
-from benchmarks.runner import pool, run
+from benchmarks.runner import run
 from benchmarks.tables import print_table
 from benchmarks.trial import Trial
 
@@ -50,7 +50,7 @@ def main() -> None:
     rows = []
     for kind in kinds:
         for limit in _DEPTHS:
-            (runs,) = pool(found, f"{kind} {limit}").values()
+            runs = found[f"{kind} {limit}", "adaptive"]
             calls = [x["calls"].query("level == 'either'")["selected"].sum() for _, x in runs]
             some = f"{np.count_nonzero(calls)} of {len(calls)}"
             rows.append(

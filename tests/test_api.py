@@ -71,6 +71,7 @@ def effect(effects, feature, term, label="", level="abundance"):
 
 def test_the_functions_offer_every_setting_with_its_default():
     defaults = {field.name: field.default for field in dataclasses.fields(Settings)}
+    defaults["taxonomy"] = None
     documented = fit_zidm.__doc__ + select_covariates.__doc__
     offered = inspect.signature(select_covariates).parameters
     assert set(offered) == {"table", "metadata", *defaults} - {"select"}

@@ -142,3 +142,8 @@ def test_sums_that_only_the_numbers_show_are_named(table):
     assert f"a total: '{table.sum().idxmax()}' is" in warnings(
         build(groups(), "group", table).design
     )
+
+
+def test_a_total_among_shares_is_named():
+    table = shares_of(TABLE).assign(total=lambda shares: shares.sum(axis=1))
+    assert "'total' is" in warnings(build(groups(), "group", table, proportions=True).design)

@@ -1,5 +1,8 @@
 """Other programs open our arrays."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -43,3 +46,15 @@ def test_arviz_opens_the_posterior(result, tmp_path):
         rhat = arviz.rhat(tree, var_names=["abundance_intercept"])["abundance_intercept"]
     assert list(rhat["feature"].values) == list(AWKWARD_IDS)
     assert (abs(rhat - 1) < 0.2).all()
+
+
+def test_arviz_extracts_draws_as_the_manual_says(result, tmp_path, monkeypatch):
+    pytest.importorskip("arviz_base", reason="ArviZ needs a newer Python and NumPy")
+    text = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n([^`]*arviz\.extract[^`]*)```", text)
+    monkeypatch.chdir(store("posterior", result, tmp_path))
+    names = {}
+    exec(code.replace("import arviz", "import arviz_base as arviz"), names)
+    offsets, drawn = names["draws"]["abundance_offset"], result.posterior.draws.abundance.offset
+    assert list(offsets["sample_id"].values) == list(result.posterior.design.sample_ids)
+    np.testing.assert_array_equal(offsets.T, drawn.reshape(-1, drawn.shape[2]))

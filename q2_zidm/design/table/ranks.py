@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from q2_zidm.design.labels import as_text, is_blank, repeated
+from q2_zidm.design.labels import as_text, folded, is_blank, repeated
 from q2_zidm.design.table.counts import Table
 from q2_zidm.design.table.lineages import Path, is_lineage, named_part, parse, split
 from q2_zidm.design.wording import counted, listing, quoted
@@ -107,12 +107,13 @@ def sum_to_rank(
 def _read_taxonomy(taxonomy: pd.Series | pd.DataFrame | None) -> dict[str, str]:
     if taxonomy is None:
         return {}
-    if isinstance(taxonomy, pd.DataFrame) and "Taxon" in taxonomy:
-        taxonomy = taxonomy["Taxon"]
+    if isinstance(taxonomy, pd.DataFrame):
+        names = [x for x in taxonomy if folded(as_text(x)) in ("taxon", "taxonomy", "lineage")]
+        taxonomy = taxonomy[names[0]] if names else taxonomy
     if not isinstance(taxonomy, pd.Series):
         raise ValueError(
             "The taxonomy must be a pandas Series of lineages indexed by feature ID, or a "
-            f"DataFrame with these in a column 'Taxon', not a {type(taxonomy).__name__}."
+            f"DataFrame with these in a column 'Taxon'. This {type(taxonomy).__name__} is neither."
         )
     pairs = {(as_text(name), str(x).strip()) for name, x in taxonomy.items() if not is_blank(x)}
     if twice := repeated([name for name, _ in sorted(pairs)]):
@@ -124,7 +125,7 @@ def _no_lineages(feature_ids: Sequence[str], known: dict[str, str]) -> ValueErro
     if not known:
         return ValueError(
             f"rank needs a taxonomy, since feature IDs such as {quoted(feature_ids[0])} are not "
-            "lineages. Give one."
+            "lineages. Give one that is not empty."
         )
     return ValueError(
         f"The taxonomy has none of the table's features: it has {listing(sorted(known), 3)}, and "

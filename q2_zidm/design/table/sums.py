@@ -103,11 +103,13 @@ def _sums(table: Table) -> Iterator[tuple[int, np.ndarray]]:
     totals = np.asarray(counts.sum(axis=0)).ravel()
     order = np.lexsort((table.feature_ids, -totals))[: min(_PARTS_TRIED, (totals > 0).sum())]
     values = counts[:, order].toarray().T
+    are_counts = (counts.data == np.floor(counts.data)).all()
     for first, whole in enumerate(values[:_LARGEST_TRIED]):
-        if len(np.unique(whole)) < 8 and not (np.ptp(whole) == 0 and len(whole) >= 8):
+        is_total = len(whole) >= 8 and np.allclose(whole, whole[0], rtol=1e-3, atol=0)
+        if len(np.unique(whole)) < 8 and not (is_total and first == 0):
             continue
         left, pieces = whole.copy(), []
-        slack = 0 if (whole == np.floor(whole)).all() else 1e-4 * whole
+        slack = 0 if are_counts else 1e-4 * whole
         for k in first + 1 + np.flatnonzero((values[first + 1 :] <= whole + slack).all(axis=1)):
             if (values[k] <= left + slack).all():
                 left -= values[k]

@@ -50,7 +50,7 @@ def test_arviz_opens_the_posterior(result, tmp_path):
 
 def test_arviz_extracts_draws_as_the_manual_says(result, tmp_path, monkeypatch):
     pytest.importorskip("arviz_base", reason="ArviZ needs a newer Python and NumPy")
-    text = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "docs" / "migrating.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n([^`]*arviz\.extract[^`]*)```", text)
     monkeypatch.chdir(store("posterior", result, tmp_path))
     names = {}

@@ -10,6 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from q2_zidm.api import contrast, fit_zidm, select_covariates
+    from q2_zidm.cohorts.analysis import meta_analyze
+    from q2_zidm.cohorts.combine import combine_studies
+    from q2_zidm.cohorts.results import MetaAnalysis
+    from q2_zidm.ranks.results import RankScan
+    from q2_zidm.ranks.scan import scan_ranks
     from q2_zidm.resampling.checks import bootstrap_stability, permutation_check, prior_sensitivity
     from q2_zidm.resampling.collate import compare_stability
     from q2_zidm.resampling.results import NullCalls, Sensitivity, Stability
@@ -37,21 +42,26 @@ __all__ = [
     "Effects",
     "Fit",
     "Inclusion",
+    "MetaAnalysis",
     "Notes",
     "NullCalls",
     "Posterior",
+    "RankScan",
     "Selection",
     "Sensitivity",
     "Settings",
     "Simulation",
     "Stability",
     "bootstrap_stability",
+    "combine_studies",
     "compare_stability",
     "contrast",
     "estimate_tuyl",
     "fit_zidm",
+    "meta_analyze",
     "permutation_check",
     "prior_sensitivity",
+    "scan_ranks",
     "select_covariates",
     "simulate",
 ]
@@ -65,6 +75,11 @@ _MODULES = {
         ["bootstrap_stability", "permutation_check", "prior_sensitivity"], "resampling.checks"
     ),
     "compare_stability": "resampling.collate",
+    "meta_analyze": "cohorts.analysis",
+    "combine_studies": "cohorts.combine",
+    "MetaAnalysis": "cohorts.results",
+    "scan_ranks": "ranks.scan",
+    "RankScan": "ranks.results",
     "Settings": "settings",
     "estimate_tuyl": "tuyl",
 }

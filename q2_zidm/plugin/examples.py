@@ -190,7 +190,7 @@ def compare_arms_at_two_visits(use: Usage) -> None:
         table, metadata = _trial()
         counts = Artifact.import_data("FeatureTable[Frequency]", table.drop(columns=_SPIKE_IN))
         return _run(
-            "fit_zidm", counts, Metadata(metadata), "treatment*month + (1|subject)"
+            "fit_zidm", counts, Metadata(metadata), "treatment*month + (1|subject)", draws=100
         ).posterior
 
     _say(use, "From a fit of 'treatment*month', compare the arms at months 3 and 9.")

@@ -43,6 +43,14 @@ OUTPUTS = {
     "plot_null_calls": "visualization",
     "plot_sensitivity": "visualization",
     "compare_stability": "visualization",
+    "meta_analyze": "meta_analysis visualization",
+    "combine_studies": "meta_analysis visualization",
+    "summarize_studies": "summaries",
+    "pool_studies": "meta_analysis",
+    "plot_meta_analysis": "visualization",
+    "scan_ranks": "scan visualization",
+    "select_at_ranks": "scan",
+    "plot_ranks": "visualization",
 }
 
 FIRST_RESULTS = {

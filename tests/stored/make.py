@@ -11,7 +11,9 @@ from qiime2 import Artifact, Metadata
 from qiime2.plugins.zidm import actions
 
 from q2_zidm.storage.manifest import FORMAT_VERSION
+from tests.cohorts.studies import four
 from tests.plugin.support import SHORT
+from tests.ranks.studies import TAXONOMY, study
 
 FOLDER = Path(__file__).parent
 
@@ -80,8 +82,35 @@ def site_artifacts(prefix):
     return {f"{prefix}_{name}": artifact for name, artifact in found.items()}
 
 
+def pooled_artifacts():
+    """Two cohorts, of which one is a selection and one a summary; and a scan of the ranks."""
+    table, frame = four()
+    asked = {"metadata": Metadata(frame), "formula": "dx*age"}
+    counts = Artifact.import_data("FeatureTable[Frequency]", table[frame["site"] == "a"])
+    selection = actions.select_covariates(counts, **asked, **SHORT)
+    counts = Artifact.import_data("FeatureTable[Frequency]", table)
+    (summaries,) = actions.summarize_studies(counts, **asked, study="site", cohorts=["b"])
+    table, frame = study()
+    taxonomy = TAXONOMY.rename("Taxon").rename_axis("Feature ID")
+    (scan,) = actions.select_at_ranks(
+        Artifact.import_data("FeatureTable[Frequency]", table),
+        Metadata(frame),
+        "dx",
+        taxonomy=Artifact.import_data("FeatureData[Taxonomy]", taxonomy),
+    )
+    return {
+        "cohort_mppi": selection.mppi,
+        "cohort_posterior": selection.posterior,
+        "cohort_contrast": actions.contrast(selection.posterior, "dx", ["age::55"])[0],
+        "summaries": summaries,
+        "meta_analysis": actions.pool_studies([selection.mppi, summaries])[0],
+        "scan": scan,
+    }
+
+
 if __name__ == "__main__":
     made = artifacts() | course_artifacts() | site_artifacts(f"version{FORMAT_VERSION}")
+    made |= pooled_artifacts()
     for name, artifact in made.items():
         if not (path := FOLDER / f"{name}.qza").exists():
             print(artifact.save(str(path)))

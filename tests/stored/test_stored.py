@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import q2_zidm
+from q2_zidm.cohorts.results import Summaries
 from q2_zidm.resampling.results import Replicate
 from tests import synthetic
 from tests.plugin.support import SHORT
@@ -33,6 +34,12 @@ VIEWS = {
     "course_effects": q2_zidm.Effects,
     "course_abundances": q2_zidm.Abundances,
     "course_posterior": q2_zidm.Posterior,
+    "cohort_mppi": q2_zidm.Inclusion,
+    "cohort_posterior": q2_zidm.Posterior,
+    "cohort_contrast": q2_zidm.Effects,
+    "summaries": Summaries,
+    "meta_analysis": q2_zidm.MetaAnalysis,
+    "scan": q2_zidm.RankScan,
     "version2_abundances": q2_zidm.Abundances,
     "version2_stability": q2_zidm.Stability,
     "version2_null_calls": q2_zidm.NullCalls,
@@ -111,6 +118,27 @@ def test_a_stored_posterior_gives_its_stored_contrasts(stored, version):
     numbers = ["mean", "lower", "upper", "prob-positive", *["certainty"] * (version > 1)]
     np.testing.assert_allclose(found[numbers], expected[numbers], atol=1e-4)
     assert (posterior.draws.abundance.shared is None) == (version == 1)
+
+
+def test_a_stored_posterior_gives_its_stored_contrast_at_a_value(stored):
+    found = q2_zidm.contrast(stored["cohort_posterior"].view(q2_zidm.Posterior), "dx", "age::55")
+    expected, numbers = stored["cohort_contrast"].view(pd.DataFrame), ["mean", "certainty"]
+    np.testing.assert_allclose(found.table[numbers], expected[numbers], atol=1e-4)
+
+
+def test_stored_statistics_give_their_stored_meta_analysis(stored):
+    found = q2_zidm.combine_studies(
+        [stored[x].view(Summaries) for x in ("cohort_mppi", "summaries")]
+    )
+    expected = stored["meta_analysis"].view(pd.DataFrame)
+    assert expected["selected"].any() and list(found.table["selected"]) == list(
+        expected["selected"]
+    )
+    np.testing.assert_allclose(
+        found.by_study["mean"],
+        stored["meta_analysis"].view(q2_zidm.MetaAnalysis).by_study["mean"],
+        atol=0.05,
+    )
 
 
 def test_older_tables_gain_the_columns_that_can_be_derived(stored):

@@ -11,18 +11,18 @@ def selection():
 @pytest.fixture(scope="package")
 def running_browser(tmp_path_factory):
     pytest.importorskip("selenium")
-    from tests.reports import browser as chromium
+    from tests.reports import browser as real
 
-    if not all(chromium.programs()):
-        pytest.skip("Chromium and chromedriver are not both on the PATH")
-    browser = chromium.Browser(tmp_path_factory.mktemp("downloads"))
+    if not all(real.programs()):
+        pytest.skip("The browser and its driver are not both on the PATH")
+    browser = real.Browser(tmp_path_factory.mktemp("downloads"))
     yield browser
     browser.driver.quit()
 
 
 @pytest.fixture
 def browser(running_browser):
-    """Chromium, whose console must be empty at the end of the test."""
+    """A browser, whose console must be empty at the end of the test."""
     running_browser.console()
     yield running_browser
     assert running_browser.console() == []

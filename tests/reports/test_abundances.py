@@ -102,14 +102,16 @@ def test_one_sample_is_found_and_listed_at_any_rank(tmp_path, selection, browser
     assert list(phyla["reads"]) == list(reads)
     np.testing.assert_allclose(phyla["mean"], means, rtol=1e-3)
     beta = stats.beta(means * reads.sum(), (1 - means) * reads.sum())
-    np.testing.assert_allclose(phyla[["lower", "upper"]].T, beta.ppf([[0.025], [0.975]]), rtol=2e-3)
+    for name, chance in (("lower", 0.025), ("upper", 0.975)):
+        least = result.cells[name][17].reshape(4, 3).max(axis=0)
+        np.testing.assert_allclose(phyla[name], np.maximum(beta.ppf(chance), least), rtol=2e-3)
 
 
 def test_the_pages_beta_quantiles_are_scipys(page, browser):
     browser.open(page.folder)
     shapes = [0.01, 0.5, 1, 30, 2000, 4e7]
     cases = [(chance, a, b) for chance in (0.025, 0.975) for a in shapes for b in shapes]
-    script = "return arguments[0].map((given) => betaQuantile(...given))"
+    script = "return arguments[0].map((given) => window.eval('betaQuantile')(...given))"
     found = browser.driver.execute_script(script, cases)
     np.testing.assert_allclose(found, stats.beta.ppf(*np.transpose(cases)), rtol=5e-4, atol=1e-12)
 

@@ -149,9 +149,9 @@ def test_a_name_opens_the_chosen_terms_finding_and_takes_the_focus(whole, browse
     assert set(browser.saved("counts")["variable"]) == {"diet"}
 
     button = browser.find("#findings td button")
-    button.send_keys("\n")
+    browser.enter(button)
     assert browser.driver.switch_to.active_element == browser.find("#finding-panel")
-    browser.find("#finding-back").send_keys("\n")
+    browser.enter(browser.find("#finding-back"))
     assert browser.driver.switch_to.active_element == button
 
 

@@ -17,23 +17,26 @@
   function cellsOf(block, sample) {
     const start = (sample % perFile) * kept;
     const own = (text, Type) => decoded(text, Type).subarray(start, start + kept);
-    const counts = own(block.counts, Float64Array);
+    const counts = block.counts[sample % perFile];
     const values = Object.entries(block.values).map(([field, text]) => [field, own(text, Uint16Array)]);
     return Array.from(own(block.places, Uint32Array), (feature, k) => ({
       feature,
-      count: counts[k],
+      count: counts[k] ?? 0,
       ...Object.fromEntries(values.map(([field, codes]) => [field, codes[k] === zero ? 0 : digits(Math.exp(-codes[k] / steps))])),
     }));
   }
 
   // The fit keeps no draws of a sum of features. Given its mean, that is nearly a beta of the sample's depth.
+  // Its bounds are at least those of any part.
   function summed(cells, depth) {
     if (cells.length === 1) return cells[0];
     const sum = (field) => cells.reduce((total, cell) => total + cell[field], 0);
     const [count, mean] = [sum("count"), Math.min(sum("mean"), 1)];
     // Reads fix a large share better than its stored digits do.
     const centre = Math.abs(count / depth - mean) < mean / steps ? count / depth : mean;
-    const [lower, upper] = [0.025, 0.975].map((chance) => digits(betaQuantile(chance, centre * depth, (1 - centre) * depth)));
+    const bound = (chance, field) =>
+      cells.reduce((most, cell) => Math.max(most, cell[field]), digits(betaQuantile(chance, centre * depth, (1 - centre) * depth)));
+    const [lower, upper] = [bound(0.025, "lower"), bound(0.975, "upper")];
     return { count, mean: digits(centre), lower, upper, absent: count ? 0 : null, above: null };
   }
 

@@ -71,7 +71,7 @@ def _block(abundances: Abundances, samples: slice, kept: int, fields: dict[str, 
 
     return {
         "places": _bytes(places, "<u4"),
-        "counts": _bytes(np.take_along_axis(counts, places, axis=1), "<f8"),
+        "counts": [numbers(x[x > 0], 15) for x in np.take_along_axis(counts, places, axis=1)],
         "values": {field: coded(name) for field, name in fields.items()},
     }
 

@@ -89,7 +89,7 @@
     }
     if (action) headings.appendChild(document.createElement("th"));
     search?.addEventListener("input", list);
-    element.querySelector("[data-save]")?.addEventListener("click", () => report.save(`${element.id}.tsv`, report.tsv(found, saved)));
+    element.querySelector("[data-save]")?.addEventListener("click", () => report.save(`${element.id}-rows.tsv`, report.tsv(found, saved)));
     table.list = (others) => {
       rows = others;
       list();

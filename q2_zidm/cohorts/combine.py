@@ -60,7 +60,7 @@ def combine_studies(
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr, flush=True)
     with threadpool_limits(1):
-        table, by_study, contrasts = _pool_all(_by_content(cohorts), sorted(keys), asked)
+        table, by_study, contrasts, excess = _pool_all(_by_content(cohorts), sorted(keys), asked)
     table["q-value"] = 1.0
     is_pooled = table["studies-tested"] > 1
     table.loc[is_pooled, "q-value"] = q_values(table.loc[is_pooled, "certainty"].to_numpy())
@@ -68,7 +68,7 @@ def combine_studies(
     return MetaAnalysis(
         _sorted(table[list(POOLED_COLUMNS)], keys),
         _sorted(by_study[list(BY_STUDY_COLUMNS)].sort_values("study"), keys),
-        pd.DataFrame(map(_describe, cohorts)),
+        pd.DataFrame(_describe(x) | {"excess-sd": excess[x.name]} for x in cohorts),
         contrasts,
         asked.fdr,
         asked.min_fold_change,
@@ -134,19 +134,27 @@ def _by_content(cohorts: Sequence[Cohort]) -> list[Cohort]:
 
 def _pool_all(
     cohorts: Sequence[Cohort], keys: Sequence[Key], asked: Settings
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, dict[str, float]]:
+    """The last has each cohort's greatest excess standard deviation in any contrast."""
     absolute = bool(cohorts[0].notes.account.absolute_from)
     rows = {cohort.name: cohort.statistics.by_contrast() for cohort in cohorts}
     tables, by_study, contrasts = [], [], []
+    excess = dict.fromkeys(rows, 0.0)
     for key in keys:
         having = {name: some[key] for name, some in rows.items() if key in some}
         named = dict(zip(_KEY, key, strict=True))
         pooled = pool([*having.values()], len(keys), absolute, asked.min_fold_change)
+        excess |= {x: max(excess[x], sd) for x, sd in zip(having, pooled.excess_sds, strict=True)}
         study = np.array([*having], dtype=object)[pooled.cohorts["study"]]
         by_study.append(pooled.cohorts.assign(study=study, **named))
         tables.append(_findings(pooled.features, pooled.cohorts).assign(**named))
         contrasts.append(named | {"prob-shift": pooled.prob_shift, "unit": pooled.unit})
-    return pd.concat(tables, ignore_index=True), pd.concat(by_study), pd.DataFrame(contrasts)
+    return (
+        pd.concat(tables, ignore_index=True),
+        pd.concat(by_study),
+        pd.DataFrame(contrasts),
+        excess,
+    )
 
 
 def _findings(features: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:

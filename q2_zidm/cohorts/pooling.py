@@ -32,6 +32,7 @@ class Pooled(NamedTuple):
     cohorts: pd.DataFrame
     prob_shift: float
     unit: float
+    excess_sds: np.ndarray
 
 
 def pool(
@@ -59,16 +60,17 @@ def pool(
         )
         for k in chances
     ]
-    posteriors = [posterior for posterior, _ in fits]
+    posteriors = [posterior for posterior, *_ in fits]
 
     features = _describe(posteriors, weights, gains, unit * np.log(min_fold_change))
-    by_cohort = np.tensordot(weights, [_by_cohort(*fit, gains) for fit in fits], 1)
+    by_cohort = np.tensordot(weights, [_by_cohort(*fit[:2], gains) for fit in fits], 1)
     rows, places = np.nonzero(tested)
     mean, error = by_cohort[:, rows, places]
     lower, upper = mean + ndtri(_TAILS)[:, None] * error
     columns = {"feature-id": ids[rows], "study": places, "mean": mean, "lower": lower}
     estimates = pd.DataFrame(columns | {"upper": upper})
-    return Pooled(features.set_axis(ids.rename("feature-id")), estimates, shifted, unit)
+    excess = np.sqrt(weights @ [fit[2] for fit in fits])
+    return Pooled(features.set_axis(ids.rename("feature-id")), estimates, shifted, unit, excess)
 
 
 def _describe(
@@ -86,17 +88,34 @@ def _describe(
     given = joined([w * np.exp(x.log_given) for w, x in zip(weights, posteriors, strict=True)])
     given = chance + 1e-12 * given
     given /= given.sum(axis=1, keepdims=True)
-    signs = ndtr((mean - least) / sd) - ndtr((-mean - least) / sd)
+    signed = np.tensordot(weights, [_signed(x, gain, least) for x in posteriors], 1)
+    # The cohort whose loss matters most, and 0 if the sign then turns.
+    signed = signed.min(axis=1).clip(0) + signed.max(axis=1).clip(max=0)
     lower, upper = (_quantile(given, mean, sd, tail) for tail in _TAILS)
     return pd.DataFrame(
         {
-            "signed": (chance * signs).sum(axis=1).clip(-1, 1),
+            "signed": signed.clip(-1, 1),
             "mean": (given * mean).sum(axis=1),
             "lower": lower,
             "upper": upper,
             "prob-heterogeneous": (weights @ [x.heterogeneous for x in posteriors]).clip(0, 1),
         }
     )
+
+
+def _signed(posterior: Posterior, gain: np.ndarray, least: float) -> np.ndarray:
+    """Feature × cohort: P(up) − P(down). Where cohorts vary, it is judged without that cohort, so
+    that no one cohort can make a pooled finding.
+    """
+
+    def sign(mean: np.ndarray, variance: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        sd = variance**0.5
+        return ndtr((mean - least / gain) / sd) - ndtr((-mean - least / gain) / sd)
+
+    by_kind = (posterior.pooled * sign(posterior.mean, posterior.variance, gain)).sum(axis=(1, 2))
+    varied = sign(posterior.mean_without, posterior.variance_without, gain[:, None, ..., 0])
+    varied = (posterior.pooled[:, None, ..., 1] * varied).sum(axis=(2, 3))
+    return (by_kind.sum(axis=1) - by_kind[:, 1])[:, None] + varied
 
 
 def _quantile(weights: np.ndarray, mean: np.ndarray, sd: np.ndarray, tail: float) -> np.ndarray:

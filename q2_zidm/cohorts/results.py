@@ -40,7 +40,8 @@ class MetaAnalysis:
                A feature that one cohort alone tested has a certainty of 0
     by_study   BY_STUDY_COLUMNS: the unshrunk estimate in each cohort that tested the feature
     studies    `study`, its `samples` and `features`, whether it had `counts` or `shares` as its
-               `table`, and the terms that it `adjusted-for`
+               `table`, the terms that it `adjusted-for`, and the `excess-sd` by which its log fold
+               changes depart from the others' throughout, beyond noise
     contrasts  `term`, `contrast`, `prob-shift`, and the `unit` of `SummaryStatistics`
     """
 

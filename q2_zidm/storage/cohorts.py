@@ -42,8 +42,10 @@ STUDIES_TABLE = Table(
         "features": Count(),
         "table": Text(choices=("counts", "shares")),
         "adjusted-for": Text(optional=True),
+        "excess-sd": Number(0, optional=True),
     },
     keys=(("study",),),
+    later=1,
 )
 CONTRASTS_TABLE = Table(
     "contrasts.tsv",

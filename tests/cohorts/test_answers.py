@@ -7,8 +7,10 @@ from scipy import stats
 
 import q2_zidm
 from q2_zidm.cohorts import hierarchy
+from q2_zidm.cohorts.discord import excess_variances
+from q2_zidm.cohorts.pooling import pool
 from q2_zidm.cohorts.shifts import Aligned, chance_of_shift
-from q2_zidm.summary_statistics import Curves
+from q2_zidm.summary_statistics import Curves, SummaryStatistics
 from tests.cohorts.studies import (
     DOWN,
     FEATURES,
@@ -114,7 +116,8 @@ def test_the_hierarchy_is_calibrated_on_normal_estimates():
     estimates = truth[:, None] + references + rng.normal(0, 0.5, (2000, 4))
     information = np.broadcast_to(np.diag([4.0, 0]), (2000, 4, 2, 2))
     curves = Curves(np.dstack([4 * estimates, 0 * estimates]), information)
-    found, centred = hierarchy.infer(curves, np.ones((2000, 4), bool), 1, False)
+    found, centred, excess = hierarchy.infer(curves, np.ones((2000, 4), bool), 1, False)
+    assert excess.max() < 0.01
     means = centred.score[..., 0] / centred.information[..., 0, 0]
     np.testing.assert_allclose((estimates - means).mean(axis=0), references, atol=0.05)
     signed = (found.pooled * (2 * stats.norm.cdf(found.mean / found.variance**0.5) - 1)).sum(
@@ -124,6 +127,35 @@ def test_the_hierarchy_is_calibrated_on_normal_estimates():
     wrong = np.sign(signed[called]) != np.sign(truth[called])
     assert called.sum() > 150
     assert wrong.mean() == pytest.approx(1 - np.abs(signed[called]).mean(), abs=0.04)
+
+
+def test_a_cohort_that_departs_throughout_gets_that_variance_and_a_few_outliers_give_none():
+    rng = np.random.default_rng(0)
+    estimates = rng.normal(0, 1, (3000, 1)) + rng.normal(0, [0.5, 0.5, 0.5, 1.0], (3000, 4))
+    estimates[:60, 0] += 3
+    excess = excess_variances(4 * estimates, np.full(estimates.shape, 4.0))
+    np.testing.assert_allclose(excess, [0, 0, 0, 0.75], atol=0.15)
+
+
+def test_one_cohort_makes_no_finding_where_most_features_change_a_little():
+    rng = np.random.default_rng(0)
+    truth = np.r_[np.zeros(20), rng.normal(0, 0.5, 380)][:, None] + np.zeros(5)
+    truth[np.arange(20), np.arange(20) % 5] = FOLD
+    features = pd.DataFrame({"feature-id": [f"f{j:03}" for j in range(400)]})
+    shifts = pd.DataFrame({"gradient": ["reference"], "shift": 0.0, "variance": 0.0, "unit": 1.0})
+    loadings = features.assign(gradient="reference", abundance=1.0, presence=0.0)
+    studies = []
+    for estimates in rng.normal(truth, 0.3).T:
+        curves = Curves(
+            np.c_[11 * estimates, 0 * estimates], np.tile(np.diag([11.0, 0]), (400, 1, 1))
+        )
+        table = features.assign(**{"prob-absent": 0.0}, **curves.columns())
+        studies.append(SummaryStatistics(table, loadings, shifts))
+    found = pool(studies, 1, False, 1.0).features
+    assert (found["prob-heterogeneous"][:20] > 0.9).all() and (
+        found["signed"][20:].abs() > 0.9
+    ).sum() > 150
+    assert (found["signed"][:20] > 0.9).sum() <= 1
 
 
 def test_small_shifts_add_up_only_where_they_move_the_features_alike():

@@ -49,7 +49,9 @@ def test_a_row_of_the_table_is_plotted_with_the_cohorts_that_lack_it(tmp_path, b
 
 def test_with_nothing_found_the_nearest_are_shown_as_such(tmp_path, browser):
     table = pooled().table.assign(**{"selected": False, "prob-heterogeneous": 0.0})
-    write_cohorts(tmp_path, replace(pooled(), table=table))
+    studies = pooled().studies.assign(**{"excess-sd": [0, 0, np.log(1.5), 0]})
+    write_cohorts(tmp_path, replace(pooled(), table=table, studies=studies))
+    assert "by more than noise: c (typically by 1.5-fold)." in Written(tmp_path).text
     assert "No pooled finding across 4 cohorts" in Written(tmp_path).text
     browser.open(tmp_path)
     assert browser.texts("#view option") == ["Nearest candidates, which are not findings"]

@@ -18,6 +18,7 @@ from q2_zidm.summaries.certainty import q_values
 
 _KEY = ["feature-id", "term", "contrast"]
 _PLOTS_A_PAGE, _MOST_OTHER_PLOTS = 6, 500
+_LEAST_EXCESS = np.log(1.15)
 _SAVED = {
     "id": "feature-id", "label": "label", "comparison": "comparison", "name": "study",
     "fold": "fold-change", "fold_lower": "fold-change-lower", "fold_upper": "fold-change-upper",
@@ -69,6 +70,11 @@ def write_cohorts(
         "both": int(differing["selected"].sum()),
         "alone": rows.loc[rows["studies_tested"] == 1, "id"].nunique(),
         "studies": underscored(result.studies).to_dict("records"),
+        "discordant": [
+            f"{name} (typically by {ratio(np.exp(sd))}-fold)"
+            for name, sd in result.studies[["study", "excess-sd"]].itertuples(index=False)
+            if sd >= _LEAST_EXCESS
+        ],
         "shifted": _comparisons(result.contrasts[result.contrasts["prob-shift"] >= 0.5]).tolist(),
         "has_numbers": bool((result.contrasts["unit"] != 1).any()),
         "views": list(enumerate(blocks)),

@@ -121,6 +121,7 @@ class _Run:
     ) -> tuple[Draws, bool]:
         """Refine the features that the review names, for as long as that is worth its cost."""
         tuning, most = self._tuner.tuning, np.zeros(self.chains[0].model.features, np.int64)
+        self._tuner.learn_paths(self.chains)
         while True:
             found = review(draws := finish())
             visits = share_out(found, most)

@@ -69,7 +69,7 @@ class Tuning(NamedTuple):
     groups         level × group: the mean information on a group's effect
     anchor         A typical value of each coefficient, when it is in
     mean           Its mean, with the times that it is out
-    step           The Hamiltonian move's step size
+    step, path     The Hamiltonian move's step size, and the mean length of its path
     add_chance     By term: how often a visit tries to add it, when it is out
     delete_chance  The same, to delete it when it is in
     jump_chance    How often a visit tries a Laplace jump
@@ -83,6 +83,7 @@ class Tuning(NamedTuple):
     anchor: np.ndarray
     mean: np.ndarray
     step: np.ndarray
+    path: np.ndarray
     add_chance: np.ndarray
     delete_chance: np.ndarray
     jump_chance: np.ndarray

@@ -17,16 +17,20 @@ from q2_zidm.sampler.feature import (
 )
 from q2_zidm.sampler.mixture import new_mixture
 from q2_zidm.sampler.model import Model
-from q2_zidm.sampler.predictors import INFORMATION_ROWS, information_row
+from q2_zidm.sampler.predictors import INFORMATION_ROWS, PREDICTORS, information_row
 from q2_zidm.sampler.state import Tuning, new_tally
 from q2_zidm.sampler.sums import SIZE_INFORMATION
 from q2_zidm.sampler.sweep import Chain
 
 _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.6, 0.02, 1.0
 _ACCEPTANCE = 0.84
+# A quarter of an orbit gives a normal an independent draw. A feature's path is that times its width:
+# the most by which an intercept's standard deviation exceeds that of the information. What was
+# learnt of it before counts as so many visits.
+_PATH, _FIRST_WIDTH, _WIDTHS, _WIDTH_VISITS = 1.7, 1.5, (1.0, 5.0), 24
 # A term is tried by its odds times _BOLDNESS. One that seems settled is still tried with this
 # chance, up to so many of them in a visit.
-_BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 4.0, 0.15, 2.0
+_BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 2.0, 0.15, 2.0
 _JUMP_CHANCE, _CHEAP_JUMP_COLUMNS = 0.3, 12
 # Between these, a feature's chance to move with u rises from 0 to 1, for so many in a sweep.
 _DOMINANCES, _MOST_SHEARS = (0.3, 0.5), 3
@@ -58,6 +62,7 @@ class Tuner:
             anchor=np.zeros_like(self._times_in),
             mean=np.zeros_like(self._times_in),
             step=np.full(features, _FIRST_STEP),
+            path=np.full(features, _PATH * _FIRST_WIDTH),
             add_chance=np.ones_like(self._inclusion),
             delete_chance=np.ones_like(self._inclusion),
             jump_chance=np.zeros(features),
@@ -84,6 +89,7 @@ class Tuner:
         self.tuning.shear_chance[:] = chances / max(1, chances.sum() / _MOST_SHEARS)
         if chains[0].tally.visits.any():
             self._learn_rates(chains, memory)
+            self.learn_paths(chains)
         for chain in chains:
             chain.tally = new_tally(self._model)
 
@@ -101,6 +107,15 @@ class Tuner:
         is_in = coefficients != 0
         self._times_in += is_in
         tuning.anchor[is_in] += (coefficients - tuning.anchor)[is_in] / self._times_in[is_in]
+
+    def learn_paths(self, chains: list[Chain]) -> None:
+        visits = sum(chain.tally.visits for chain in chains)
+        given = (self.tuning.factor**2).sum(axis=1)[:, : min(PREDICTORS, self._model.layout.forced)]
+        sums = sum(chain.tally.moments[:, :2, : given.shape[1]] for chain in chains)
+        mean, square = sums.swapaxes(0, 1) / visits[:, None]
+        found, held = ((square - mean**2) / given).max(axis=1), (self.tuning.path / _PATH) ** 2
+        variance = (visits * found + _WIDTH_VISITS * held) / (visits + _WIDTH_VISITS)
+        self.tuning.path[:] = _PATH * np.sqrt(variance).clip(*_WIDTHS)
 
     def _learn_rates(self, chains: list[Chain], memory: float) -> None:
         tuning, layout = self.tuning, self._model.layout

@@ -71,7 +71,7 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
         if uniform(feature.stream) < tuning.mixture.chance[index]:
             independence(feature, tuning.mixture, index)
         _move_coefficients(feature, tuning, tally, index)
-        tally.acceptance[index] += hamiltonian(feature, step)
+        tally.acceptance[index] += hamiltonian(feature, step, tuning.path[index])
     tally.visits[index] += 1
     _tally_moments(feature, tally.moments[index])
 

@@ -37,7 +37,7 @@ def review(design: Design, estimates: Estimates, draws: Draws, settings: Setting
 
     rhat = np.maximum(*(worst(x, x["rhat"]) for x in (estimates.population, estimates.effects)))
     gap = worst(mppi, mppi["chain-gap"])
-    failing = (rhat > RHAT_LIMIT) | ((gap >= GAP_LIMIT) & bool(_gap_faults(mppi, 2)))
+    failing = (rhat > RHAT_LIMIT) | (worst(mppi, _too_wide(mppi)) > 0)
     return Review(judge(estimates, draws, settings).converged, failing, _shortfall(rhat, gap))
 
 
@@ -87,11 +87,17 @@ def _rhat_faults(estimates: Estimates) -> list[str]:
     ]
 
 
+def _too_wide(mppi: pd.DataFrame) -> pd.Series:
+    """The pairs whose gaps fail the run."""
+    wide = mppi["chain-gap"] >= GAP_LIMIT
+    return wide & (mppi["selected"] | (wide.sum() > WIDE_GAPS_ALLOWED * len(mppi)))
+
+
 def _gap_faults(mppi: pd.DataFrame, chains: int) -> list[str]:
+    if not _too_wide(mppi).any():
+        return []
     wide = mppi["chain-gap"] >= GAP_LIMIT
     selected = (wide & mppi["selected"]).sum()
-    if not selected and wide.sum() <= WIDE_GAPS_ALLOWED * len(mppi):
-        return []
     between = "chains" if chains > 1 else "the two halves of the chain"
     return [
         f"The inclusion probability (MPPI) differs between {between} by {GAP_LIMIT} or more for "

@@ -39,7 +39,7 @@ def _repeat(whole, tuning, features, move, times):
         factorise(feature, cells, np.int64(0))
         for _ in range(times):
             if move == HAMILTONIAN:
-                hamiltonian(feature, tuning.step[index])
+                hamiltonian(feature, tuning.step[index], tuning.path[index])
             elif move == ADD_DELETE:
                 for term in range(len(layout.twin)):
                     add, delete = tuning.add_chance[index, term], tuning.delete_chance[index, term]

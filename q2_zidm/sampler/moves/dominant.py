@@ -32,7 +32,7 @@ from q2_zidm.sampler.moves.laplace_jump import laplace_jump
 from q2_zidm.sampler.predictors import INFORMATION_ROWS
 from q2_zidm.sampler.state import Tuning
 
-_LEAST_STEP, _MOST_STEP = 0.15, 0.7
+_LEAST_STEP, _MOST_STEP, _PATH = 0.15, 0.7, 1.5
 _ROUNDS = 2
 
 
@@ -88,7 +88,8 @@ def move_dominant(whole: Table, tuned: Tuning, index: int, cells: np.ndarray) ->
         for term in range(terms):
             chances = tuning.add_chance[index, term], tuning.delete_chance[index, term]
             add_delete(feature, term, cells, *chances)
-        hamiltonian(feature, _LEAST_STEP + (_MOST_STEP - _LEAST_STEP) * uniform(feature.stream))
+        step = _LEAST_STEP + (_MOST_STEP - _LEAST_STEP) * uniform(feature.stream)
+        hamiltonian(feature, step, _PATH)
     refresh(feature)
     for i, shift in enumerate(shear.shift):
         table.state.log_auxiliary[i] += shift

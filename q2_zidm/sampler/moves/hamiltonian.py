@@ -17,21 +17,18 @@ from q2_zidm.numerics.jit import routine
 from q2_zidm.numerics.random import acceptance, normal, uniform
 from q2_zidm.sampler.feature import Feature, accept, evaluate, gather, whitened_gradient
 
-# In standard deviations by the information. A quarter of an orbit, π/2, would give a normal an
-# independent draw, but a sparse feature's posterior is up to twice as wide as that.
-_SHORTEST_PATH, _LONGEST_PATH = 1.5, 3.9
-_MOST_LEAPS = 10
+_MOST_LEAPS = 16
 _STRONGEST_FORCE = 6.0
 # Steps are now and then much shorter, for a feature that is where its curvature is high.
 _SHORT_CHANCE, _SHORT = 0.06, 0.25
 
 
 @routine
-def hamiltonian(feature: Feature, step_size: float) -> float:
-    """Returns the acceptance probability."""
+def hamiltonian(feature: Feature, step_size: float, path: float) -> float:
+    """The lengths are in standard deviations. Returns the acceptance probability."""
     work, size, stream = feature.work, feature.work.block.size[0], feature.stream
     position, momentum = work.position, work.momentum
-    path = _SHORTEST_PATH + (_LONGEST_PATH - _SHORTEST_PATH) * uniform(stream)
+    path *= 0.6 + 0.8 * uniform(stream)
     leaps = int(min(path / step_size, _MOST_LEAPS) + uniform(stream))
     step_size *= _SHORT if uniform(stream) < _SHORT_CHANCE else 0.8 + 0.4 * uniform(stream)
     log_ratio, log_density = -work.log_density[0], 0.0

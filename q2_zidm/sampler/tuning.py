@@ -24,9 +24,9 @@ from q2_zidm.sampler.sweep import Chain
 
 _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.6, 0.02, 1.0
 _ACCEPTANCE = 0.84
-# A quarter of an orbit gives a normal an independent draw. A feature's path is that times its width:
-# the most by which an intercept's standard deviation exceeds that of the information. What was
-# learnt of it before counts as so many visits.
+# A quarter of an orbit gives a normal an independent draw. A feature's path is that times its
+# width: the most by which an intercept's standard deviation exceeds that of the information.
+# What was learnt of it before counts as so many visits.
 _PATH, _FIRST_WIDTH, _WIDTHS, _WIDTH_VISITS = 1.7, 1.5, (1.0, 5.0), 24
 # A term is tried by its odds times _BOLDNESS. One that seems settled is still tried with this
 # chance, up to so many of them in a visit.

@@ -66,11 +66,12 @@ def _draws(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Feature × row × draw: the sum, and whether a candidate adds to it.
 
-    Where neither level has a read, the counts cannot tell the sign, so it gets either in turn.
+    One that favours a level with no read gets either sign in turn.
     """
     effects = [level.of(term, contrasts[some], features) for term, contrasts in parts]
-    unread = np.any([effect.unread for effect in effects], axis=0)
-    draws = np.array([x._replace(unread=np.zeros_like(unread)).draws() for x in effects])
+    empty = np.any([effect.empty for effect in effects], axis=0)
+    draws = np.array([x._replace(empty=np.zeros_like(empty)).draws() for x in effects])
     whole = draws.sum(axis=0)
+    unread = np.where(whole.mean(axis=2) > 0, *empty)
     whole[unread] *= (-1) ** np.arange(whole.shape[2])
     return whole, draws[[not term.forced for term, _ in parts]].any(axis=0)

@@ -39,7 +39,7 @@ class Effect(NamedTuple):
     steadying   (b, λ's) × feature × contrast × chain: the corrections to their means
     shifted     The chance that all parts count
     referenced  The chance that d counts, which is no less
-    unread      feature × contrast: whether neither of the groups compared has a read
+    empty       (the group that a rise favours, the other) × feature × contrast: it has no read
     """
 
     own: np.ndarray
@@ -51,12 +51,23 @@ class Effect(NamedTuple):
     steadying: np.ndarray
     shifted: float
     referenced: float
-    unread: np.ndarray
+    empty: np.ndarray
+
+    @property
+    def unread(self) -> np.ndarray:
+        """Feature × contrast: whether the effect favours a group with no read of the feature. Only
+        the prior and the other features can have put it there.
+        """
+        if not self.empty.any():
+            return self.empty[0]
+        mean = self.own.mean(axis=2) + self.referenced * self.reference.mean(axis=1)
+        mean += self.shifted * self.loadings.mean(axis=1) @ self.shifts.mean(axis=2).T
+        return np.where(mean > 0, *self.empty)
 
     def draws(self) -> np.ndarray:
         """Feature × contrast × draw, with 0 where there is no effect.
 
-        The counts cannot tell the sign of an unread contrast, so it gets either in turn.
+        The counts do not back the sign of an unread contrast, so it gets either in turn.
         """
         place, whole = np.arange(self.own.shape[2]), self.own.copy()
         turn = (place + 0.5) * _GOLDEN % 1
@@ -164,7 +175,7 @@ class LevelEffects:
             steadying=self._steadying(weights, columns, features),
             shifted=shifted,
             referenced=float(reference.chances[index]) if reference else shifted,
-            unread=self._unread(term, weights, features),
+            empty=self._empty(term, weights, features),
         )
         return self.with_missed(effect, term, weights, self._spread, features)
 
@@ -230,14 +241,14 @@ class LevelEffects:
         parts = slopes[..., columns], loadings @ shared.shifts[:, columns].mean(axis=0).T
         return (np.array(parts) @ weights.T).transpose(0, 2, 3, 1)
 
-    def _unread(self, term: Term, weights: np.ndarray, features: slice) -> np.ndarray:
+    def _empty(self, term: Term, weights: np.ndarray, features: slice) -> np.ndarray:
         if self.level.shared is None or not term.levels:
-            return np.zeros((features.stop - features.start, len(weights)), bool)
+            return np.zeros((2, features.stop - features.start, len(weights)), bool)
         earlier = self.covariates.terms[: self._places[term.name]]
         first, coding = sum(len(other.levels) for other in earlier), np.array(term.coding)
         seen = self.level.shared.seen[features, first : first + len(coding)]
-        compared = np.abs(weights @ np.linalg.pinv(coding - coding.mean(axis=0))) > 0.5
-        return ~(seen.astype(bool) @ compared.T)
+        sides = np.linalg.pinv(coding - coding.mean(axis=0)).T @ weights.T
+        return ~(seen.astype(bool) @ np.array([sides > 0.5, sides < -0.5]))
 
 
 class _Remembered:

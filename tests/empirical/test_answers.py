@@ -47,6 +47,11 @@ def test_gut_bacteria_are_not_on_the_tongue(shared_data):
     assert len(unread) > 100
     assert (unread["certainty"] == 0).all()
     assert not ((unread["lower"] > 0) | (unread["upper"] < 0)).any()
+    favoured = names.str[0].where(pairs["mean"] > 0, names.str[1])
+    has_reads = [
+        seen.at[x, site] > 0 for x, site in zip(pairs["feature-id"], favoured, strict=True)
+    ]
+    assert pairs["certainty"][~np.array(has_reads)].max() < 0.5
 
 
 @pytest.mark.slow

@@ -22,6 +22,17 @@ def page(tmp_path_factory, selection):
     return Written(folder)
 
 
+@pytest.fixture(scope="module")
+def in_parts(tmp_path_factory, selection):
+    """Three features to a chart's page, and five samples to a file."""
+    folder = tmp_path_factory.mktemp("parts")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report, "PAGE_FEATURES", 3)
+        patch.setattr(one_sample, "CELLS_A_FILE", 60)
+        write_abundances(folder, selection.abundances, synthetic.taxonomy(), synthetic.metadata())
+    return folder
+
+
 def left_to_right(browser):
     bars = sorted(browser.marks(BARS), key=lambda bar: bar["$x"])
     return list(dict.fromkeys(bar["sample_id"] for bar in bars))
@@ -31,6 +42,7 @@ def test_the_lead_gives_the_share_of_zeros_that_are_structural(page, selection):
     zero = selection.abundances.counts == 0
     structural = selection.abundances.cells["prob-structural-zero"][zero].mean()
     assert f"Of all counts, {zero.mean():.0%} are zero. An estimated {structural:.0%}" in page.text
+    assert "The run converged" in page.text
 
 
 def test_what_the_metadata_and_taxonomy_lack_is_named_and_still_drawn(page):
@@ -82,11 +94,9 @@ def test_one_feature_is_shown_beside_its_observed_share(page, selection, browser
     np.testing.assert_allclose(rows["upper"], result.cells["upper"][:, 5], rtol=1e-2, atol=1e-12)
 
 
-def test_one_sample_is_found_and_listed_at_any_rank(tmp_path, selection, browser, monkeypatch):
-    monkeypatch.setattr(one_sample, "CELLS_A_FILE", 60)
+def test_one_sample_is_found_and_listed_at_any_rank(in_parts, selection, browser):
     result = selection.abundances
-    write_abundances(tmp_path, result, synthetic.taxonomy(), synthetic.metadata())
-    browser.open(tmp_path)
+    browser.open(in_parts)
     browser.type("#sample-search", "tongue")
     assert browser.texts("#sample-choice option") == [f"S{i}" for i in range(2, 24, 3)]
     browser.type("#sample-search", "S17")
@@ -142,10 +152,8 @@ def test_the_core_is_the_features_over_the_limit_in_enough_samples(page, selecti
     np.testing.assert_allclose(saved["share-seen"], seen[saved.index], rtol=1e-5)
 
 
-def test_a_paged_charts_download_has_every_page(tmp_path, selection, browser, monkeypatch):
-    monkeypatch.setattr(report, "PAGE_FEATURES", 3)
-    write_abundances(tmp_path, selection.abundances)
-    browser.open(tmp_path)
+def test_a_paged_charts_download_has_every_page(in_parts, selection, browser):
+    browser.open(in_parts)
     assert len({cell["id"] for cell in browser.marks("#zeros .mark-rect.role-mark path")}) == 3
     assert len(browser.saved("population")) == 12
     assert (browser.saved("zeros")["count"] == 0).sum() == (selection.abundances.counts == 0).sum()

@@ -37,6 +37,7 @@ def test_the_lead_counts_pairs_once_and_sums_their_doubt(five):
     assert "where it is present: 2 selected, about 0.2 expected" in five.text  # 0.01 + 0.15
     assert "sequencing missed: 2 selected, about 0.3 expected" in five.text  # 0.1 + 0.2
     assert "Level unclear: 1 more" in five.text
+    assert "The run converged" in five.text
     assert "Abundance effects are relative to the typical feature." in five.text
 
 

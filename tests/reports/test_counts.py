@@ -42,6 +42,13 @@ def page(tmp_path_factory, selection):
     return write(tmp_path_factory.mktemp("counts"), selection, table)
 
 
+@pytest.fixture(scope="module")
+def crossed(tmp_path_factory):
+    formula = "diet * (spline(age) + body-site)"
+    result = synthetic.selection(formula=formula, reference_levels="diet::plant")
+    return write(tmp_path_factory.mktemp("crossed"), synthetic.with_community(result))
+
+
 def test_a_finding_is_drawn_by_group_with_its_zeros(page, selection, browser):
     browser.open(page)
     browser.choose("#finding", "F4 × diet")
@@ -66,13 +73,10 @@ def test_a_finding_is_drawn_by_group_with_its_zeros(page, selection, browser):
     assert means == pytest.approx(seen.groupby("value")["share"].mean().to_dict())
 
 
-def test_a_level_has_one_colour_in_every_chart(tmp_path, browser):
-    result = synthetic.selection(
-        formula="body-site*spline(age)", reference_levels="body-site::tongue"
-    )
-    browser.open(write(tmp_path, synthetic.with_community(result)))
-    choose_in_table(browser, "F1 body-site:spline")
-    browser.choose("#colouring", "body-site")
+def test_a_level_has_one_colour_in_every_chart(crossed, browser):
+    browser.open(crossed)
+    choose_in_table(browser, "F1 diet:spline")
+    browser.choose("#colouring", "diet")
     colours = [
         {
             x["series_label"].split(" vs ")[0]: x["colour"]
@@ -81,7 +85,7 @@ def test_a_level_has_one_colour_in_every_chart(tmp_path, browser):
         }
         for marks in (POINTS, "#gradients .mark-symbol path", "#finding-curves .mark-symbol path")
     ]
-    assert colours[0] == colours[1] == colours[2] | {"tongue": colours[0]["tongue"]}
+    assert colours[0] == colours[1] == colours[2] | {"plant": colours[0]["plant"]}
 
 
 def test_a_number_goes_across_and_a_subjects_samples_are_joined(page, browser):
@@ -115,8 +119,8 @@ def test_clicking_a_mark_chooses_its_finding(page, browser):
     assert marks[-1]["id"].encode() in browser.download("#counts [data-save=svg]", "counts.svg")
 
 
-def test_an_interaction_shows_all_its_variables(tmp_path, browser):
-    browser.open(write(tmp_path, synthetic.selection(formula="diet * (spline(age) + body-site)")))
+def test_an_interaction_shows_all_its_variables(crossed, browser):
+    browser.open(crossed)
     metadata = synthetic.metadata()
     choose_in_table(browser, "F1 diet:spline")
     saved = browser.saved("counts")

@@ -22,7 +22,7 @@ class Progress:
     """A bar at a terminal, and in a log a line for each fit. Both give the time left."""
 
     def __init__(self, total: int, at_once: int = 1) -> None:
-        self._total = total
+        self._total, self._at_once = total, at_once
         self._bar = tqdm(desc="Fitting", total=total, unit=" fits", disable=None, smoothing=0.1)
         self._times = deque([time.monotonic()], maxlen=20 * at_once + 1)
 
@@ -32,7 +32,9 @@ class Progress:
         if not self._bar.disable:
             self._bar.update(done - self._bar.n)
             return
-        pace = (self._times[-1] - self._times[0]) / (len(self._times) - 1)
+        # The first fits also load the sampler, or compile it.
+        first = self._at_once if len(self._times) > 2 * self._at_once else 0
+        pace = (self._times[-1] - self._times[first]) / (len(self._times) - 1 - first)
         left = f"; about {tqdm.format_interval(pace * (self._total - done))} left"
         line = f"Fitted {done:,} of {self._total:,}{left * (done < self._total)}."
         print(line, file=sys.stderr, flush=True)

@@ -36,6 +36,14 @@ def test_six_digits_are_enough_for_that():
     np.testing.assert_array_equal(build(METADATA, "group", table, proportions=True).counts, COUNTS)
 
 
+def test_so_are_six_decimals_and_the_three_of_a_rarefied_table():
+    study = build(METADATA, "group", shares_of(COUNTS).round(6), proportions=True)
+    np.testing.assert_allclose(study.counts, COUNTS, rtol=1e-3)
+    rarefied = as_table(np.random.default_rng(0).multinomial(1000, amounts()))
+    study = build(METADATA, "group", rarefied / 1000, proportions=True)
+    np.testing.assert_array_equal(study.counts, rarefied)
+
+
 def test_the_share_that_a_filter_took_stays_part_of_the_sample():
     study = build(METADATA, "group", shares_of(COUNTS).iloc[:, :20], proportions=True)
     np.testing.assert_array_equal(study.depths, COUNTS.sum(axis=1))

@@ -68,7 +68,7 @@ def _steps(counts: sparse.csr_matrix, sample_ids: np.ndarray) -> str:
     rows = np.argsort(sample_ids, kind="stable")
     rows = rows[:: -(-len(rows) // _MOST_SAMPLES) or 1]
     samples = [np.unique(counts[row].data)[:_SMALLEST_VALUES] for row in rows]
-    steps = np.maximum(_common_steps(samples), list(map(_whole_step, samples)))
+    steps = np.maximum(common_steps(samples), list(map(_whole_step, samples)))
     if (steps > 0).sum() < max(min(2, len(rows)), 0.1 * len(rows), 1):
         return ""
     return (
@@ -84,7 +84,7 @@ def _whole_step(values: np.ndarray) -> int:
     return step * bool((len(values) - 1) * np.log(step) > _EVIDENCE)
 
 
-def _common_steps(samples: list[np.ndarray]) -> np.ndarray:
+def common_steps(samples: list[np.ndarray]) -> np.ndarray:
     """For each sample's smallest distinct values, the step that they are multiples of, or 0.
 
     Each guess at the rounding, and at the reads in the smallest value, leaves a range of steps.

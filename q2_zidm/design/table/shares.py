@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from q2_zidm.design.cautions.table import common_steps
 from q2_zidm.design.metadata.cells import is_plain_number
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.table.counts import Table
@@ -16,6 +17,7 @@ _SMALLEST_VALUES = 40
 _MOST_READS_IN_SMALLEST = 10_000
 _PRECISIONS = (1e-12, 1e-5)  # Of a double, and of six digits.
 _SPACINGS, _SOFTNESS = 4, 0.35
+_MOST_SAMPLES = 0.75
 _MOST_UNITS = 1e9
 
 
@@ -28,7 +30,7 @@ def from_shares(table: Table, read_depth: Column | None) -> Table:
     depths = None if read_depth is None else _depths(read_depth, totals > 0)
     features = (shares.getnnz(axis=0) > 0).sum()
     limits, errors = np.array([_own_limit(values, features) for values in rows]).T
-    steps = _steps(rows, depths)
+    steps = _steps(rows, depths, _last_digit(table.counts.data) / wholes)
     if steps is not None:
         counts = _scaled(shares, 1 / steps)
         counts.data = counts.data.round()
@@ -127,17 +129,22 @@ def _by_depth(limits: np.ndarray, errors: np.ndarray, depths: np.ndarray) -> np.
     return np.where(known, np.clip(drawn, 1 / depths, 1), limits)
 
 
-def _steps(rows: list[np.ndarray], depths: np.ndarray | None) -> np.ndarray | None:
-    """The share of one read in each sample, if nearly all of them show one.
+def _steps(
+    rows: list[np.ndarray], depths: np.ndarray | None, digits: np.ndarray
+) -> np.ndarray | None:
+    """The share of one read in each sample, if most of them show one.
 
-    A step of 0.001 or the like in nearly every sample is only the last digit that was written.
+    Rounded shares show it if it is larger than their last `digits`, which are a step themselves
+    only if rounding has spoilt no total, as in a table that was rarefied to 1,000.
     """
     distinct = [np.unique(values)[:_SMALLEST_VALUES] for values in rows]
     telling = np.array([len(values) > 2 for values in distinct])
     steps = np.array([_step(values) for values in distinct])
-    digits = np.log10(steps[telling])
-    found = np.isfinite(digits)
-    if found.sum() <= 0.9 * len(found) or np.median(np.abs(digits - digits.round())[found]) < 1e-5:
+    if digits.any() and not all(abs(values.sum() - 1) < 1e-12 for values in rows if len(values)):
+        whole = [(values / digit).round() for values, digit in zip(distinct, digits, strict=True)]
+        rounded = common_steps(whole) * digits
+        steps = np.where(steps > 1.5 * digits, steps, np.where(rounded > 0, rounded, np.nan))
+    if np.isfinite(steps[telling]).sum() <= _MOST_SAMPLES * telling.sum():
         return None
     least = np.array([values[0] if len(values) else 1.0 for values in distinct])
     steps = np.where(np.isfinite(steps), steps, least)
@@ -145,6 +152,15 @@ def _steps(rows: list[np.ndarray], depths: np.ndarray | None) -> np.ndarray | No
         return steps
     reads = steps * depths  # A sample's few counts may have a common factor.
     return np.where(np.isclose(reads, reads.round(), rtol=1e-5), 1 / depths, steps)
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """The worth of the last decimal that was written, or 0 if the values are not so rounded."""
+    for decimals in range(10):
+        scaled = values * 10.0**decimals
+        if (np.abs(scaled - scaled.round()) < 1e-13 * scaled).all():
+            return 10.0**-decimals
+    return 0.0
 
 
 def _step(values: np.ndarray) -> float:

@@ -9,6 +9,8 @@ shuffles  Labels are shuffled within cohorts. In every second run, the cohorts a
           shares of cases from a tenth to nine tenths
 implants  After a shuffle, 20 common species are made eight times as abundant in the cases of one
           cohort, and 20 others in those of all, by thinning the controls' reads
+lone      With the real labels, 20 common species whose certainty is under 0.4 are changed eightfold
+          in one cohort each, half of them up
 ranks     `scan-ranks` on one shuffled cohort at a time. In every second run, all of one genus and
           the commonest species of another are made eight times as abundant in the cases
 """
@@ -152,6 +154,21 @@ def implants(data: Dataset, seeds: range) -> None:
     )
 
 
+def lone(data: Dataset, seeds: range) -> None:
+    metadata, names = data.metadata, sorted(set(data.metadata["Study"]))
+    seen, before = (data.table > 0).groupby(metadata["Study"]).mean().min(), analyze(data)
+    quiet = [x for x in seen.index[seen >= 0.5] if before.loc[x, "certainty"] < 0.4]
+    for seed in seeds:
+        rng, table = np.random.default_rng(seed), data.table.copy()
+        chosen = rng.permutation(quiet)[:_IMPLANTS]
+        for k, feature in enumerate(chosen):
+            rows = (metadata["dx"] == ("CTR", "CRC")[k % 2]) & (metadata["Study"] == names[k % 5])
+            table.loc[rows, feature] = rng.binomial(table.loc[rows, feature], 1 / _FOLD)
+        found = analyze(Dataset(table, metadata)).loc[chosen]
+        differing = (found["prob-heterogeneous"] > 0.5).sum()
+        print(f"seed {seed}: {found['selected'].sum()} pooled, {differing} differing", flush=True)
+
+
 def ranks(data: Dataset, seeds: range, taxonomy: pd.Series) -> None:
     genera = taxonomy.str.split("; ").str[5]
     for seed in seeds:
@@ -178,7 +195,13 @@ def ranks(data: Dataset, seeds: range, taxonomy: pd.Series) -> None:
             print(f"    {row.rank} {row.taxon.split(';')[-1]}: {row.direction}, {row.extent}")
 
 
-PARTS = {"markers": markers, "held-out": held_out, "shuffles": shuffles, "implants": implants}
+PARTS = {
+    "markers": markers,
+    "held-out": held_out,
+    "shuffles": shuffles,
+    "implants": implants,
+    "lone": lone,
+}
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -18,7 +18,7 @@ from q2_zidm.summaries.certainty import q_values
 
 _KEY = ["feature-id", "term", "contrast"]
 _PLOTS_A_PAGE, _MOST_OTHER_PLOTS = 6, 500
-_LEAST_EXCESS = np.log(1.15)
+_LEAST_EXCESS = np.log(1.3)
 _SAVED = {
     "id": "feature-id", "label": "label", "comparison": "comparison", "name": "study",
     "fold": "fold-change", "fold_lower": "fold-change-lower", "fold_upper": "fold-change-upper",

@@ -10,7 +10,7 @@ import numpy as np
 
 MODELS = ("adaptive", "original")
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
-_LARGEST_WHOLE = 10**9
+_LARGEST_WHOLE = 10**15
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ _CHECKS: dict[str, _Check] = {
     "presence_prior_inclusion": _inclusion,
     "fdr": _number("a share above 0 and at most 1 (0.1 is 10%)", lambda x: 0 < x <= 1),
     "prevalence_cutoff": _number("a share from 0 to 1 (0.1 is 10%)", lambda x: 0 <= x <= 1),
-    "min_depth": _whole(0, 10**15),
+    "min_depth": _whole(0),
     "chains": _whole(1),
     "warmup": _optional(_whole(0)),
     "draws": _optional(_whole(1)),

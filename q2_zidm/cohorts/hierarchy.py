@@ -77,7 +77,7 @@ def infer(
     Also returns the curves with each d taken off, and each cohort's excess variance. The d of
     `absolute` effects is known to be 0.
     """
-    grid = _Grid.of(*tested.shape, rivals)
+    grid = _Grid.of(len(tested), tested.shape[1], rivals)
     excess = excess_variances(*(x[..., 0] for x in along(curves, DIRECTIONS[None, 1:2])))
     widening = excess[:, None, None] * np.eye(2)
     if not absolute:

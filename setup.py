@@ -17,11 +17,11 @@ REQUIREMENTS = [
     "numba>=0.59",
     "numpy>=1.24",
     "pandas>=1.5",
-    "polyagamma>=2",
+    "polyagamma>=2.0.2",  # The wheels of 2.0.1 for Apple silicon do not load.
     "psutil>=5.9",
     "scipy>=1.10",
     "threadpoolctl>=3.1",
-    "tqdm>=4.64",
+    "tqdm>=4.62",
     "vl-convert-python>=1.3",
 ]
 
@@ -39,7 +39,7 @@ setup(
     },
     install_requires=REQUIREMENTS,
     extras_require={
-        "test": ["h5netcdf", "hypothesis", "pytest", "selenium", "xarray"],
+        "test": ["h5netcdf", "hypothesis", "pytest", "pytest-xdist>=3.6", "selenium", "xarray"],
         "lint": ["build", "mypy", "ruff"],
     },
     entry_points={"qiime2.plugins": ["q2-zidm=q2_zidm.plugin_setup:plugin"]},

@@ -31,11 +31,11 @@ requirements:
     - numba >=0.59
     - numpy >=1.24
     - pandas >=1.5
-    - polyagamma >=2
+    - polyagamma >=2.0.2
     - psutil >=5.9
     - scipy >=1.10
     - threadpoolctl >=3.1
-    - tqdm >=4.64
+    - tqdm >=4.62
     - vl-convert-python >=1.3
 
 test:

@@ -75,7 +75,7 @@ class _Registration:
         """A function that calls `body`, and has the explicit signature that QIIME 2 reads."""
         takes = sorted(self.takes, key=lambda argument: argument.default is not REQUIRED)
         names = [*leading, *(argument.name for argument in takes)]
-        return FunctionMaker.create(
+        action = FunctionMaker.create(
             f"{body.__name__}({', '.join(names)})",
             f"return _body({', '.join(f'{name}={name}' for name in names)})",
             {"_body": body},
@@ -83,6 +83,12 @@ class _Registration:
             doc=body.__doc__,
             module=body.__module__,
         )
+        # `Action.source` reads the lines at which the function says that it was written.
+        written = inspect.unwrap(body).__code__
+        action.__code__ = action.__code__.replace(
+            co_filename=written.co_filename, co_firstlineno=written.co_firstlineno
+        )
+        return action
 
     def _views(self) -> dict[str, Any]:
         return {a.name: a.view or _PRIMITIVE_VIEWS[a.qiime_type.name] for a in self.takes}

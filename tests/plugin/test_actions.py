@@ -124,6 +124,11 @@ def test_an_action_can_be_sent_to_another_process(zidm):
         assert pickle.loads(pickle.dumps(action)).signature == action.signature
 
 
+def test_an_action_shows_its_source(zidm):
+    for name, action in zidm.actions.items():
+        assert f"def {name}(" in action.source
+
+
 def test_loading_the_plugin_imports_nothing_slow():
     code = "import sys, q2_types; before = set(sys.modules); import q2_zidm.plugin_setup; "
     code += "print(*set(sys.modules) - before)"

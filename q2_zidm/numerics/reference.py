@@ -8,9 +8,8 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_getattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import models, register_model
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 from q2_zidm.numerics.packs import intrinsic
 
@@ -50,14 +49,17 @@ def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, n
     field = cgutils.gep_inbounds(builder, whole, 0, index)
     if isinstance(reference.target[index], types.BaseNamedTuple):
         return builder.bitcast(field, cgutils.voidptr_t)
-    return builder.load(field)
+    content = builder.load(field)
+    if context.enable_nrt:  # Code that counts references will give this one up.
+        context.nrt.incref(builder, reference.target[index], content)
+    return content
 
 
 @intrinsic
 def by_reference(typing: Any, target: Any) -> Any:
     """A stand-in for `target` with the same fields, valid until the calling function returns.
 
-    It counts no references, so it is only for code that cannot allocate.
+    It keeps no array alive, so it is only for code that does not allocate.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

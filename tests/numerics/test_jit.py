@@ -1,5 +1,6 @@
 """The cache of compiled code: never stale, never another's, and never the cause of a failure."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -8,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba import TypingError
 
-from q2_zidm.numerics import jit
+from q2_zidm.numerics import cache, jit
 
 # A package in small, whose kernel reaches a routine and a constant through other folders.
 SOURCES = {
@@ -31,7 +33,8 @@ CALL = "from q2_zidm.survey.scores import score; print(score(10), len(score.stat
 
 def test_code_is_reused_until_what_it_calls_or_the_processor_changes(tmp_path):
     package = tmp_path / "q2_zidm"
-    for name, text in (SOURCES | {"numerics/jit.py": Path(jit.__file__).read_text()}).items():
+    shutil.copytree(Path(jit.__file__).parent, package / "numerics")
+    for name, text in SOURCES.items():
         (package / name).parent.mkdir(parents=True, exist_ok=True)
         (package / name).write_text(text)
 
@@ -54,9 +57,9 @@ def chosen(tmp_path, monkeypatch):
     """NUMBA_CACHE_DIR, in a process that has not looked for its cache yet."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    jit._cache_folders.cache_clear()
+    cache._cache_folders.cache_clear()
     yield tmp_path / "chosen"
-    jit._cache_folders.cache_clear()
+    cache._cache_folders.cache_clear()
 
 
 def total(values):
@@ -71,6 +74,12 @@ def was_cached(dtype=float):
 
 def test_each_signature_has_its_own_code(chosen):
     assert [was_cached(dtype) for dtype in (float, int, float, int)] == [False, False, True, True]
+
+
+def test_garbage_is_collected_again_after_compiling_even_if_that_fails(chosen):
+    with pytest.raises(TypingError):
+        jit.kernel(total)(1.0)
+    assert gc.isenabled()
 
 
 def test_a_file_that_was_cut_short_is_made_again(chosen):
@@ -99,7 +108,7 @@ def test_a_useless_choice_of_folder_is_named(chosen, tmp_path):
 def test_code_that_others_could_have_written_is_not_run(chosen):
     was_cached()
     (chosen / "q2-zidm").chmod(0o777)
-    jit._cache_folders.cache_clear()
+    cache._cache_folders.cache_clear()
     assert [was_cached(), was_cached()] == [False, True]
     assert list((chosen / f"q2-zidm-{os.getuid()}").rglob("total-*"))
 
@@ -110,6 +119,6 @@ def test_a_user_runs_the_code_of_root_but_not_of_another_user(chosen, monkeypatc
     was_cached()
     os.chown(chosen / "q2-zidm", owner, -1)
     monkeypatch.setattr(os, "getuid", lambda: 1234)
-    monkeypatch.setattr(jit, "_say_once", lambda trouble: None)
-    jit._cache_folders.cache_clear()
+    monkeypatch.setattr(cache, "_say_once", lambda trouble: None)
+    cache._cache_folders.cache_clear()
     assert was_cached() == is_used

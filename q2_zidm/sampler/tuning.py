@@ -109,9 +109,9 @@ class Tuner:
         tuning.anchor[is_in] += (coefficients - tuning.anchor)[is_in] / self._times_in[is_in]
 
     def learn_paths(self, chains: list[Chain]) -> None:
-        visits = sum(chain.tally.visits for chain in chains)
+        visits = np.sum([chain.tally.visits for chain in chains], axis=0)
         given = (self.tuning.factor**2).sum(axis=1)[:, : min(PREDICTORS, self._model.layout.forced)]
-        sums = sum(chain.tally.moments[:, :2, : given.shape[1]] for chain in chains)
+        sums = np.sum([chain.tally.moments[:, :2, : given.shape[1]] for chain in chains], axis=0)
         mean, square = sums.swapaxes(0, 1) / visits[:, None]
         found, held = ((square - mean**2) / given).max(axis=1), (self.tuning.path / _PATH) ** 2
         variance = (visits * found + _WIDTH_VISITS * held) / (visits + _WIDTH_VISITS)

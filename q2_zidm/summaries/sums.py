@@ -72,6 +72,6 @@ def _draws(
     empty = np.any([effect.empty for effect in effects], axis=0)
     draws = np.array([x._replace(empty=np.zeros_like(empty)).draws() for x in effects])
     whole = draws.sum(axis=0)
-    unread = np.where(whole.mean(axis=2) > 0, *empty)
+    unread = np.where(whole.mean(axis=2) > 0, empty[0], empty[1])
     whole[unread] *= (-1) ** np.arange(whole.shape[2])
     return whole, draws[[not term.forced for term, _ in parts]].any(axis=0)

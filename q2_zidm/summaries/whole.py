@@ -62,7 +62,7 @@ class Effect(NamedTuple):
             return self.empty[0]
         mean = self.own.mean(axis=2) + self.referenced * self.reference.mean(axis=1)
         mean += self.shifted * self.loadings.mean(axis=1) @ self.shifts.mean(axis=2).T
-        return np.where(mean > 0, *self.empty)
+        return np.where(mean > 0, self.empty[0], self.empty[1])
 
     def draws(self) -> np.ndarray:
         """Feature × contrast × draw, with 0 where there is no effect.

@@ -18,8 +18,9 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks import fits
-from benchmarks.datasets import FORMULAS, SUBJECT, load
+from benchmarks.datasets import FORMULAS, load
 from benchmarks.options import add_choice, positive
+from benchmarks.scenarios import GROUP_COLUMN
 from benchmarks.speed import timed
 from benchmarks.tables import print_table
 from q2_zidm import simulate
@@ -44,18 +45,18 @@ def _without_recentring(fitted: Fitted) -> AbstractContextManager[Any]:
 SWITCHES: dict[str, tuple[Switch, list[str]]] = {
     "independence": (
         lambda _: patch.multiple(plan, _COMPONENTS=0, _SELECTION_COMPONENTS=0),
-        ["ecam", "moving-pictures", "scenario 3"],
+        ["ecam", "genera", "moving-pictures"],
     ),
     "laplace_jump": (
         lambda _: patch.object(tuning, "_JUMP_CHANCE", 0.0),
-        ["ecam", "ecam by infant", "scenario 3"],
+        ["ecam", "cages"],
     ),
     "dominant": (
         lambda _: patch.object(Chain, "update_dominant", lambda *_: None),
-        ["combo", "scenario 3"],
+        ["combo", "takeover"],
     ),
     "translation": (lambda _: patch.object(Chain, "_ridges", lambda _: []), ["original"]),
-    "recentring": (_without_recentring, ["ecam by infant"]),
+    "recentring": (_without_recentring, ["cages"]),
 }
 
 
@@ -63,18 +64,22 @@ def studies(folder: Path) -> Iterator[tuple[str, Study, Settings]]:
     def public(name: str, cutoff: float, **changes: Any) -> tuple[Study, Settings]:
         given = {"select": True, "formula": FORMULAS[name], "prevalence_cutoff": cutoff} | changes
         settings = Settings(**given)
-        table, metadata = load(folder, name)
-        if settings.random_effects:
-            metadata = metadata[metadata["mom_child"] == "C"].iloc[::2].astype({SUBJECT: str})
-        return build_study(table.loc[metadata.index], metadata, settings), settings
+        return build_study(*load(folder, name), settings), settings
 
     yield "moving-pictures", *public("moving-pictures", 0.25)
-    yield "original", *public("moving-pictures", 0.25, model="original", select=False)
+    yield "original", *public("moving-pictures", 0.1, model="original", select=False)
     yield "combo", *public("combo", 0.1)
     yield "ecam", *public("ecam", 0.3)
-    yield "ecam by infant", *public("ecam", 0.3, random_effects=[SUBJECT])
-    made, settings = simulate("3"), Settings(select=True, formula=".")
-    yield "scenario 3", build_study(made.table, made.covariates, settings), settings
+    yield "genera", *public("ibd-gevers-genus", 0.5)
+    made = simulate(samples=120, features=20, covariates=1, groups=8)
+    settings = Settings(select=True, formula="x1 + diet", random_effects=(GROUP_COLUMN,))
+    metadata = made.covariates.assign(diet=np.repeat(["a", "b"], 60))
+    yield "cages", build_study(made.table, metadata, settings), settings
+    # One of six features is from a thousandth to nearly all of a sample.
+    strong = {"active_features": 1, "min_effect": 3.0, "max_effect": 3.0, "zero_inflation": False}
+    made = simulate(samples=60, features=6, covariates=3, **strong)
+    settings = Settings(select=True, formula=".")
+    yield "takeover", build_study(made.table, made.covariates, settings), settings
 
 
 def measure(study: Study, fitted: Fitted, settings: Settings, seeds: int) -> tuple[np.ndarray, str]:
@@ -102,10 +107,12 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="a folder that has a folder for each study")
     parser.add_argument("--replicates", type=positive, default=3, help="seeds (default: 3)")
     add_choice(parser, "--parts", SWITCHES)
+    add_choice(parser, "--studies", sorted({x for _, names in SWITCHES.values() for x in names}))
     options, rows = parser.parse_args(), []
     fits.compile_kernels()
     for name, study, settings in studies(options.data):
-        if not (parts := [part for part in options.parts if name in SWITCHES[part][1]]):
+        parts = [part for part in options.parts if name in SWITCHES[part][1]]
+        if not parts or name not in options.studies:
             continue
         fitted, results = fit_priors(study, settings), {}
         for part in ("none", *parts):

@@ -19,7 +19,7 @@ from q2_zidm.sampler.visit import visit_features
 _BATCH_WORK, _BATCH_SIZE = 2_000_000, 2_000_000
 
 # Visits are in multiples of `thin`. A refinement may cost these shares of its round: for the
-# features that keep the run from converging, and with those that only miss the aims.
+# features that keep the run from converging, and, the first time, with those that miss the aims.
 _TO_CONVERGE, _TO_POLISH = 1.0, 0.25
 _MOST_FIRST_VISITS, _MOST_VISITS = 4, 128
 
@@ -36,14 +36,14 @@ def share_out(review: Review, before: np.ndarray) -> np.ndarray:
     """By feature, the visits of the next refinement, given the most that it has had `before`. None
     has any if the run is done, or if a longer round would serve it better.
     """
-    wanted = np.maximum(np.rint(review.shortfall.clip(1, _MOST_FIRST_VISITS)), 2 * before)
+    wanted = np.maximum(np.rint(review.shortfall.clip(1, _MOST_FIRST_VISITS)), 4 * before)
     order = np.lexsort([-review.shortfall, ~review.failing])
     costs = np.empty(len(order))
     costs[order] = np.cumsum(wanted[order]) / len(order)
     visits = wanted * review.failing
     if visits.mean() > _TO_CONVERGE or visits.max() > _MOST_VISITS:
         return np.zeros_like(before)
-    polished = (review.shortfall > 1) & (costs <= _TO_POLISH) & (visits.any() or not before.any())
+    polished = (review.shortfall > 1) & (costs <= _TO_POLISH) & (not before.any())
     return np.where(polished, wanted, visits).astype(np.int64)
 
 

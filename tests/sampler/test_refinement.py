@@ -67,9 +67,9 @@ def shared_out(failing, shortfall, before=()):
     return np.trim_zeros(visits, "b").tolist()
 
 
-def test_visits_go_by_the_shortfall_and_double_while_a_feature_fails():
+def test_visits_go_by_the_shortfall_and_grow_while_a_feature_fails():
     assert shared_out([0, 0, 1, 0], [0.9, 1.2, np.inf, 2.2]) == [0, 1, 4, 2]
-    assert shared_out([0, 0, 1], [0, 1.2, 1.3], [0, 1, 4]) == [0, 2, 8]
+    assert shared_out([0, 0, 1], [0, 1.2, 1.3], [0, 1, 4]) == [0, 0, 16]
 
 
 def test_a_run_that_has_converged_is_polished_once_and_worst_first():
@@ -78,5 +78,5 @@ def test_a_run_that_has_converged_is_polished_once_and_worst_first():
 
 
 def test_a_refinement_that_would_cost_more_than_a_round_is_not_made():
-    assert shared_out([1, 1], [2, 2], [8, 8]) == [16, 16]
-    assert shared_out([1, 1], [2, 2], [16, 16]) == []
+    assert shared_out([1, 1], [2, 2], [4, 4]) == [16, 16]
+    assert shared_out([1, 1], [2, 2], [8, 8]) == []

@@ -13,18 +13,23 @@ HELD = $(shell /usr/bin/python3 -c "from importlib.metadata import version as v;
 	print(*(f'{name}=={v(name)}' for name in ('numpy', 'pandas', 'scipy')))")
 # Debian's coverage stops numba from importing, and its requests warns about selenium's urllib3.
 REPLACED := "coverage>=7.6.1" "requests>=2.32"
+# The newest numba that numerics/jit.py admits.
+NUMBA := "$(shell sed -n 's/^numba==/numba~=/p' .ci/environments/2026.10.txt)"
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-# The conda stacks run the statistics, and what a newer framework could break. The sampler's
-# exactness is tested on the oldest stack, which is Debian's, and on the newest.
+# The conda stacks run what their libraries could break. 2024.10 has the oldest numba. 2026.10 has
+# NumPy 2 and the newest framework, but the numba of .venv, where the moves' exactness is tested.
 STATISTICS := tests/numerics tests/summaries tests/design tests/storage tests/test_simulate.py \
-	tests/test_tuyl.py
-TESTS_2024.10 := $(STATISTICS) tests/sampler/test_likelihood.py tests/test_api.py
-TESTS_2026.10 := $(STATISTICS) tests/empirical tests/sampler tests/plugin tests/stored \
-	tests/resampling/test_parallel.py
+	tests/test_tuyl.py tests/sampler/test_likelihood.py
+TESTS_2024.10 := $(STATISTICS) tests/test_api.py
+TESTS_2026.10 := $(STATISTICS) tests/empirical/test_fit.py tests/sampler/test_chains.py \
+	tests/plugin tests/stored tests/resampling/test_parallel.py tests/cohorts/test_parallel.py
+# `make test TESTS=tests/design WORKERS=4` runs one folder, in four processes.
+TESTS := tests
+WORKERS := 2
 
 .PHONY: demo test lint verify test-2024.10 test-2026.10 test-packages test-recipe env \
-	debian-packages
+	kernels debian-packages
 
 demo: $(call installed,plugin)
 	rm -rf demo
@@ -36,8 +41,13 @@ demo: $(call installed,plugin)
 		--output-dir demo/results
 	@$(PYTHON) docs/demo.py demo/study/truth.qza demo/results
 
-test: $(call installed,test)
-	$(PYTHON) -m pytest
+test: kernels
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest --numprocesses $(WORKERS) --dist loadfile \
+		--no-loadscope-reorder --durations 15 $(TESTS)
+
+# Compiled here, or each process that starts in the meantime would compile them too.
+kernels: $(call installed,test)
+	$(PYTHON) -c "from benchmarks.fits import compile_kernels; compile_kernels()"
 
 lint: $(call installed,lint)
 	$(PYTHON) -m ruff check .
@@ -51,10 +61,10 @@ verify: $(call installed,test)
 # minutes for it. So each run gets a temporary folder of its own.
 test-2024.10 test-2026.10: test-%: .venv-%/installed
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-		TMPDIR=$$scratch $(<D)/bin/python -m pytest -m "not slow" $(TESTS_$*)
+		TMPDIR=$$scratch $(<D)/bin/python -m pytest -m "not slow" --durations 5 $(TESTS_$*)
 
-test-packages: .venv/installed
-	.ci/packages
+test-packages: .venv/installed kernels
+	.ci/packages $(NUMBA)
 
 test-recipe: | debian-packages
 	.ci/recipe
@@ -69,10 +79,11 @@ build/installed$(ACTIVE)/%: setup.py
 
 env: .venv/installed
 
+# Here and in .ci/stack, a lock keeps two pips from writing into the source tree at once.
 .venv/installed: setup.py | debian-packages
 	@echo "Building .venv on Debian's QIIME 2. From PyPI: what setup.py lists, and" $(REPLACED)
 	/usr/bin/python3 -m venv --system-site-packages .venv
-	.venv/bin/pip install --quiet $(HELD) $(REPLACED) --editable ".[test,lint]"
+	flock setup.py .venv/bin/pip install --quiet $(HELD) $(REPLACED) $(NUMBA) --editable ".[test,lint]"
 	printf '#!/bin/sh\nexec "$(CURDIR)/.venv/bin/python" /usr/bin/qiime "$$@"\n' > .venv/bin/qiime
 	chmod +x .venv/bin/qiime
 	.venv/bin/qiime dev refresh-cache

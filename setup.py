@@ -39,7 +39,7 @@ setup(
     },
     install_requires=REQUIREMENTS,
     extras_require={
-        "test": ["h5netcdf", "hypothesis", "pytest", "pytest-xdist>=3.6", "selenium", "xarray"],
+        "test": ["h5netcdf", "hypothesis", "pytest", "pytest-xdist>=3.8", "selenium", "xarray"],
         "lint": ["build", "mypy", "ruff"],
     },
     entry_points={"qiime2.plugins": ["q2-zidm=q2_zidm.plugin_setup:plugin"]},

@@ -106,6 +106,7 @@ def test_ctrl_c_stops_every_thread(small, threads, monkeypatch):
         sweep(chain, tuning)
 
     monkeypatch.setattr(Chain, "sweep", interrupted)
+    monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)  # Or a process's first bar adds a thread.
     with pytest.raises(KeyboardInterrupt):
         small(warmup=0, draws=1, thin=100_000, num_threads=threads)
     assert len(sweeps) < 100_000

@@ -54,7 +54,7 @@ test: kernels
 
 # Compiled here, or each process that starts in the meantime would compile them too.
 kernels: $(call installed,test)
-	$(PYTHON) -c "from benchmarks.fits import compile_kernels; compile_kernels()"
+	$(PYTHON) -c "from benchmarks.common.fits import compile_kernels; compile_kernels()"
 
 lint: $(call installed,lint)
 	$(PYTHON) -m ruff check .
@@ -62,7 +62,7 @@ lint: $(call installed,lint)
 	$(PYTHON) -m mypy
 
 verify: $(call installed,test)
-	$(PYTHON) -m benchmarks.calibration
+	$(PYTHON) -m benchmarks.simulated.calibration
 
 # On some versions of Python rachis exits with its cache locked, and QIIME 2 would then wait three
 # minutes for it. So each run gets a temporary folder of its own.

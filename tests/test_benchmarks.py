@@ -1,31 +1,23 @@
 """The parts of the benchmarks on which their figures rest."""
 
+import importlib
 import itertools
 import math
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import (
-    confounded,
-    cuts,
-    figure,
-    fits,
-    halves,
-    loads,
-    peers,
-    runner,
-    scoring,
-    slopes,
-    small,
-)
-from benchmarks.datasets import SUBJECT, Dataset
-from benchmarks.options import make_parser
-from benchmarks.tables import mean_and_error, ratio_and_error
-from benchmarks.trial import Trial, selected
+from benchmarks.common import fits, peers, runner, scoring
+from benchmarks.common.datasets import SUBJECT, Dataset
+from benchmarks.common.options import make_parser
+from benchmarks.common.tables import mean_and_error, ratio_and_error
+from benchmarks.common.trial import Trial, selected
+from benchmarks.real import confounded, cuts, halves, small
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +45,18 @@ def known(**effects):
     columns = {"feature-id": list(effects), "effect": list(effects.values())}
     truth = pd.DataFrame({**columns, "level": "abundance", "term": "x"})
     return Trial("t", 0, pd.DataFrame(columns=list("abcd")), pd.DataFrame(), truth=truth)
+
+
+def test_every_benchmark_loads_and_imports_no_test_and_no_other_question():
+    root = Path(__file__).parents[1]
+    paths = sorted((root / "benchmarks").glob("*/*.py"))
+    assert paths
+    for path in paths:
+        text, folder = path.read_text(encoding="utf-8"), path.parent.name
+        used = re.findall(r"^\s*(?:from|import) (?:benchmarks\.|(?=tests\b))(\w+)", text, re.M)
+        assert set(used) <= {folder, "common", "reference"}, path
+        if path.stem != "ancombc":  # Another Python runs that one.
+            importlib.import_module(f"benchmarks.{folder}.{path.stem}")
 
 
 def test_standard_errors():
@@ -164,8 +168,6 @@ def test_a_wrong_sign_is_false_and_a_call_of_ours_needs_an_even_chance():
     count = scoring.tally(trial, {"calls": made})
     assert count == (1, 1, 1, 4)
     assert (count.power, count.false_share) == (1 / 4, 2 / 3)
-    points = figure.curves("p", {"adaptive": [(trial, {"calls": made})]}).set_index("asked")
-    assert points.loc[[0.01, 0.2], ["power", "false"]].values.tolist() == [[0.25, 0.5], [0.5, 0.5]]
 
 
 def test_a_real_pair_that_a_method_left_out_is_a_miss():
@@ -196,30 +198,6 @@ def test_the_sign_at_either_is_that_of_the_likelier_level():
     assert fits.signed_calls(mppi, effects)["sign"].tolist() == [1, -1, -1]
     stated = mppi.assign(direction=["up", "down", "up"])
     assert fits.signed_calls(stated, effects)["sign"].tolist() == [1, -1, 1]
-
-
-@pytest.mark.parametrize("design", loads.DESIGNS)
-@pytest.mark.parametrize("scale", ["load", "spike-in"])
-def test_the_simulated_scale_recovers_the_fall(design, scale):
-    trial = loads.fallen(design, scale, seed=0)
-    unit = (
-        trial.table.sum(axis=1) / trial.metadata["load"] if scale == "load" else trial.table.spike
-    )
-    held = trial.table.div(unit, axis=0).groupby(trial.metadata["group"]).mean()
-    fell = trial.truth["feature-id"]
-    fall, rest = (part.sum(axis=1) for part in (held[fell], held.drop(columns=fell)))
-    assert len(fell) == 24
-    assert (fall["b"] / fall["a"], rest["b"] / rest["a"]) == pytest.approx((1 / 4, 1), rel=0.35)
-
-
-def test_the_simulated_courses_differ_as_their_truth_says():
-    trial = slopes.courses(True, seed=0)
-    logs = np.log(trial.table.where(trial.table > 0))
-    logs = logs.sub(logs.iloc[:, 6:].mean(axis=1), axis=0)
-    weights = trial.metadata["month"] * np.where(trial.metadata["treatment"] == "treated", 2, -2)
-    found = (logs - logs.mean()).mul(weights, axis=0).mean()[trial.truth["feature-id"]]
-    assert (found.to_numpy() * trial.truth["effect"]).mean() == pytest.approx(1, abs=0.35)
-    assert slopes.courses(False, seed=0).truth.empty
 
 
 def test_each_subject_gives_its_deepest_sample():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.datasets import load
+from benchmarks.common.datasets import load
 from q2_zidm import contrast, fit_zidm, select_covariates
 from tests.empirical.studies import arms, described, log_normal, read, sequenced
 

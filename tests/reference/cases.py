@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from tests.reference.model import Level, Means, Problem
+from benchmarks.reference.model import Level, Means, Problem
 from tests.reference.quadrature import integrate
 
 CHAINS = 16

@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 from scipy.special import gammaln, log_expit, logsumexp
 
-from tests.reference.model import Means
+from benchmarks.reference.model import Means
 
 PRIOR_RADIUS = 5.5
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.reference import algorithm1
+from benchmarks.reference.model import Level, Means, Problem
 from q2_zidm.design.build import build_study
 from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler.chains import sample
@@ -14,7 +16,6 @@ from q2_zidm.sampler.plan import make_plan
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 from q2_zidm.summaries.cells import cell_summaries
-from tests.reference import algorithm1
 from tests.reference.cases import (
     CHAINS,
     DOSE,
@@ -26,7 +27,6 @@ from tests.reference.cases import (
     pool,
     standardised,
 )
-from tests.reference.model import Level, Means, Problem
 from tests.reference.quadrature import integrate
 
 pytestmark = pytest.mark.slow

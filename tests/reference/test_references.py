@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import pytest
 
-from tests.reference import algorithm1
+from benchmarks.reference import algorithm1
+from benchmarks.reference.model import Level, Problem
 from tests.reference.cases import CHAINS, DOSE, TINY, disagreements, exact, flatten
-from tests.reference.model import Level, Problem
 from tests.reference.quadrature import integrate
 
 pytestmark = pytest.mark.slow

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.datasets import load
-from benchmarks.tables import print_table
+from benchmarks.common.datasets import load
+from benchmarks.common.tables import print_table
 from q2_zidm.reports.abundances import write_abundances
 from q2_zidm.reports.associations import write_associations
 from q2_zidm.reports.diagnose import write_diagnosis

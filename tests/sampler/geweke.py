@@ -7,10 +7,10 @@ on another draw of the parameters, so that they know nothing of the start.
 
 import numpy as np
 
+from benchmarks.reference import joint
 from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner
-from tests.sampler import joint
 
 # A correct move puts a statistic beyond this many standard errors once in 150,000.
 LIMIT = 4.5

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit, gammaln, xlogy
 
+from benchmarks.reference.joint import FAMILIES, log_probability
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.packs import LANES, aligned, padded
 from q2_zidm.sampler import likelihood
@@ -10,7 +11,6 @@ from q2_zidm.sampler import predictors as rows_of
 from q2_zidm.sampler.information import fisher_information
 from q2_zidm.sampler.likelihood import score
 from q2_zidm.sampler.predictors import SURE, information_row
-from tests.sampler.joint import FAMILIES, log_probability
 
 SINGLE = np.finfo(np.float32).eps
 PAPER = FAMILIES["paper"]

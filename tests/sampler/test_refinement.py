@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.reference import joint
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.record import Record
 from q2_zidm.sampler.refinement import Review, refine, share_out
-from tests.sampler import geweke, joint
+from tests.sampler import geweke
 
 FEATURES, DRAWS = 4500, 3
 VISITS = (np.arange(FEATURES) % 10 > 0) * (6 - np.arange(FEATURES) % 2 * 3)

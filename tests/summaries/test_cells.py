@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 from scipy.special import expit, softmax
 
+from benchmarks.reference.joint import FAMILIES, components
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.cells import cell_summaries
 from q2_zidm.summaries.population import with_prevalence
-from tests.sampler.joint import FAMILIES, components
 from tests.summaries.known import constant_run, with_family, with_rate_gradient
 
 

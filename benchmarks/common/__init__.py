@@ -1,0 +1,1 @@
+"""What the benchmarks share: the studies, the peers, and how runs are made and scored."""

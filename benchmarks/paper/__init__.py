@@ -1,0 +1,1 @@
+"""Do we get the figures of Koslovsky (2023)?"""

@@ -1,0 +1,1 @@
+"""Are the answers right on real counts?"""

@@ -1,0 +1,1 @@
+"""Are the posterior and its intervals calibrated, where the truth is drawn?"""

@@ -1,0 +1,1 @@
+"""What does a fit cost, and does it converge?"""

@@ -20,7 +20,6 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 # The conda stacks run what their libraries could break. 2024.10 has the oldest numba. 2026.10 has
 # NumPy 2 and the newest framework, but the numba of .venv, where the moves' exactness is tested.
 STATISTICS := tests/numerics tests/summaries tests/design tests/storage tests/test_simulate.py \
-<<<<<<< ours
 	tests/test_tuyl.py tests/sampler/test_likelihood.py
 TESTS_2024.10 := $(STATISTICS) tests/test_api.py
 TESTS_2026.10 := $(STATISTICS) tests/empirical/test_fit.py tests/sampler/test_chains.py \
@@ -28,12 +27,6 @@ TESTS_2026.10 := $(STATISTICS) tests/empirical/test_fit.py tests/sampler/test_ch
 # `make test TESTS=tests/design WORKERS=4` runs one folder, in four processes.
 TESTS := tests
 WORKERS := 2
-=======
-	tests/test_tuyl.py
-TESTS_2024.10 := $(STATISTICS) tests/sampler/test_likelihood.py tests/test_api.py
-TESTS_2026.10 := $(STATISTICS) tests/empirical tests/sampler tests/plugin tests/stored \
-	tests/resampling/test_parallel.py tests/cohorts/test_parallel.py
->>>>>>> theirs
 
 .PHONY: demo test lint verify test-2024.10 test-2026.10 test-packages test-recipe env \
 	kernels debian-packages

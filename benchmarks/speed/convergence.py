@@ -64,8 +64,7 @@ def measure(trial: Trial, parameters: dict[str, Any]) -> Result:
         rhats.max(), (rhats > 1.05).mean(), np.max(gaps), np.quantile(gaps, 0.99),
     )  # fmt: skip
     named = dict(zip(STYLES, figures, strict=True))
-    calls = fit.mppi.table if hasattr(fit, "mppi") else None
-    return {**named, "calls": calls, "cpu": cpu, "converged": diagnostics.converged}
+    return {**named, "cpu": cpu, "converged": diagnostics.converged}
 
 
 def whole_studies(options: argparse.Namespace, actions: Iterable[str], seeds: range) -> list[Trial]:

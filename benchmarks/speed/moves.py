@@ -53,21 +53,18 @@ SWITCHES: dict[str, tuple[Switch, list[str]]] = {
     ),
     "dominant": (
         lambda _: patch.object(Chain, "update_dominant", lambda *_: None),
-        ["combo", "takeover"],
+        ["combo", "scenario 3"],
     ),
-    "translation": (lambda _: patch.object(Chain, "_ridges", lambda _: []), ["original"]),
     "recentring": (_without_recentring, ["cages"]),
 }
 
 
 def studies(folder: Path) -> Iterator[tuple[str, Study, Settings]]:
-    def public(name: str, cutoff: float, **changes: Any) -> tuple[Study, Settings]:
-        given = {"select": True, "formula": FORMULAS[name], "prevalence_cutoff": cutoff} | changes
-        settings = Settings(**given)
+    def public(name: str, cutoff: float) -> tuple[Study, Settings]:
+        settings = Settings(select=True, formula=FORMULAS[name], prevalence_cutoff=cutoff)
         return build_study(*load(folder, name), settings), settings
 
     yield "moving-pictures", *public("moving-pictures", 0.25)
-    yield "original", *public("moving-pictures", 0.1, model="original", select=False)
     yield "combo", *public("combo", 0.1)
     yield "ecam", *public("ecam", 0.3)
     yield "genera", *public("ibd-gevers-genus", 0.5)
@@ -75,11 +72,8 @@ def studies(folder: Path) -> Iterator[tuple[str, Study, Settings]]:
     settings = Settings(select=True, formula="x1 + diet", random_effects=(GROUP_COLUMN,))
     metadata = made.covariates.assign(diet=np.repeat(["a", "b"], 60))
     yield "cages", build_study(made.table, metadata, settings), settings
-    # One of six features is from a thousandth to nearly all of a sample.
-    strong = {"active_features": 1, "min_effect": 3.0, "max_effect": 3.0, "zero_inflation": False}
-    made = simulate(samples=60, features=6, covariates=3, **strong)
-    settings = Settings(select=True, formula=".")
-    yield "takeover", build_study(made.table, made.covariates, settings), settings
+    made, settings = simulate("3"), Settings(select=True, formula=".")
+    yield "scenario 3", build_study(made.table, made.covariates, settings), settings
 
 
 def measure(study: Study, fitted: Fitted, settings: Settings, seeds: int) -> tuple[np.ndarray, str]:
@@ -93,12 +87,12 @@ def measure(study: Study, fitted: Fitted, settings: Settings, seeds: int) -> tup
         found.append(monitor.run(draws).estimates)
     widths = np.mean([x.effects["upper"] - x.effects["lower"] for x in found], axis=0)
     quantities = (
-        np.array([x.mppi["certainty"] if settings.select else [0.0] for x in found]),
-        np.array([x.mppi["mppi"] if settings.select else [0.0] for x in found]),
+        np.array([x.mppi["certainty"] for x in found]),
+        np.array([x.mppi["mppi"] for x in found]),
         np.array([x.effects["mean"] / widths for x in found]),
     )
     variances = np.array([np.nanmean(np.var(x, axis=0, ddof=1)) for x in quantities])
-    scores = 1 / (np.where(variances > 0, variances, np.nan) * seconds)
+    scores = 1 / (variances * seconds)
     return scores, f"{seconds:.1f} s, {converged} of {seeds}"
 
 

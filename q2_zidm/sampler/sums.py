@@ -1,4 +1,4 @@
-"""Each sample's sums over the features, which the moves of all features at once go by."""
+"""Each sample's sums over the features, which the move of u goes by."""
 
 import numpy as np
 

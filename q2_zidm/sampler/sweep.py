@@ -1,6 +1,7 @@
-"""One chain, and a sweep of it: every feature given u, and then what the features share."""
+"""One chain, and a sweep of it: every feature given u, and then u."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.moves.auxiliary import update_auxiliary
 from q2_zidm.sampler.moves.dominant import draw_others, move_dominant
 from q2_zidm.sampler.moves.polya_gamma import update_presence
-from q2_zidm.sampler.moves.translation import translate
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.shear import new_shear
 from q2_zidm.sampler.state import Mixture, State, Tuning, new_tally, sample_offsets
@@ -22,7 +22,6 @@ from q2_zidm.sampler.visit import visit_features
 
 # A Pólya-Gamma draw costs as much as several sweeps of its cell.
 _POLYA_GAMMA_INTERVAL = 64
-_MOST_TRANSLATIONS = 3
 
 
 class Chain:
@@ -55,7 +54,7 @@ class Chain:
         return sum(rest, first)[:, : self.model.samples]
 
     def sweep(self, tuning: Tuning) -> None:
-        model, priors, state, generator = self.model, self.priors, self.state, self.generator
+        model, state, generator = self.model, self.state, self.generator
         self.sweeps += 1
         if len(model.levels) > 1 and self.sweeps % _POLYA_GAMMA_INTERVAL == 0:
             self.update_presence()
@@ -63,13 +62,7 @@ class Chain:
             if generator.random() < tuning.shear_chance[index]:
                 self.update_dominant(tuning, index)
         self.sums = self.visit(tuning, state, 1)
-
-        def sums_at(proposed: State) -> np.ndarray:
-            return self.visit(tuning, proposed)
-
-        for column in self._ridges():
-            self.sums = translate(model, priors, state, column, self.sums, sums_at, generator)
-        update_auxiliary(state, self.sums, sums_at, generator)
+        update_auxiliary(state, self.sums, partial(self.visit, tuning), generator)
 
     def fit_component(self, mixture: Mixture, slot: int) -> None:
         """Of every feature, where it now is."""
@@ -95,13 +88,3 @@ class Chain:
             ),
             self.state,
         )
-
-    def _ridges(self) -> list[int]:
-        """A few of the forced columns of the paper's model. In `adaptive` the reference takes out
-        what the features share of them, so no result moves along their ridges.
-        """
-        level = self.model.levels[0]
-        columns = [level.intercept, *np.r_[level.forced]] if self.model.dispersion is None else []
-        if len(columns) > _MOST_TRANSLATIONS:
-            return list(self.generator.choice(columns, _MOST_TRANSLATIONS, replace=False))
-        return columns

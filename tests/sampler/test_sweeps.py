@@ -8,7 +8,6 @@ import pytest
 from q2_zidm.family import Family
 from q2_zidm.sampler import sweep
 from q2_zidm.sampler.moves import auxiliary
-from q2_zidm.sampler.moves.translation import translate
 from tests.sampler import geweke
 from tests.sampler.geweke import beyond_limit
 
@@ -32,18 +31,6 @@ def auxiliary_steps(chain, tuning):
     for _ in range(4):
         auxiliary.update_auxiliary(chain.state, sums, sums_at, chain.generator)
     np.testing.assert_array_equal(sums, sums_at(chain.state))
-
-
-def translations(columns):
-    def move(chain, tuning):
-        sums_at, state = functools.partial(chain.visit, tuning), chain.state
-        sums = sums_at(state)
-        for column in columns:
-            sums = translate(
-                chain.model, chain.priors, state, column, sums, sums_at, chain.generator
-            )
-
-    return move
 
 
 def dominant_moves(chain, tuning):
@@ -72,15 +59,6 @@ def test_the_auxiliary_step_needs_its_proposal_density(monkeypatch):
 
     monkeypatch.setattr(auxiliary, "_proposal", same_spread_back)
     assert beyond_limit(tables("original").run(auxiliary_steps))
-
-
-@pytest.mark.slow
-def test_translation_against_u():
-    case = "original"
-    level = tables(case).model.levels[0]
-    move = translations([level.intercept, level.forced.start] * 3)
-    assert not beyond_limit(tables(case).run(move))
-    assert beyond_limit(tables(case).run(move, mean=tables(case).priors.mean + 0.15))
 
 
 @pytest.mark.slow

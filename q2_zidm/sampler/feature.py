@@ -19,7 +19,6 @@ from q2_zidm.sampler.likelihood import POINT_ROWS, score
 from q2_zidm.sampler.model import Layout, Model
 from q2_zidm.sampler.predictors import (
     INFORMATION_ROWS,
-    LOG_LIKELIHOOD,
     PREDICTORS,
     RESULT_ROWS,
     SCORES,
@@ -51,7 +50,7 @@ class Workspace(NamedTuple):
     current, proposed  Points of the likelihood. `log_density[0]` is that of the current one
     information        The cells' Fisher information, and `weighted` a column times it
     drift              What the mixture's coordinates add to the forced coefficients
-    group_sums         (current, proposed) × (each level's score, log likelihood) × group
+    group_sums         (score, standard deviation) × level × group
     effect_path        (place, momentum) × level × group, and `scale_path` with a mass, by grouping
     """
 
@@ -113,7 +112,7 @@ def new_workspace(model: Model) -> Workspace:
         step=aligned(padded(columns)),
         drift=aligned(padded(columns)),
         proposed_effects=np.zeros((2, groups)),
-        group_sums=np.zeros((2, 3, groups)),
+        group_sums=np.zeros((2, 2, groups)),
         effect_path=np.zeros((2, 2, groups)),
         scale_path=np.zeros((3, 2, len(model.design.groupings))),
         shear=no_shear(),
@@ -282,18 +281,14 @@ def place_groups(feature: Feature, effects: np.ndarray) -> None:
 
 @routine
 def sum_by_group(feature: Feature, grouping: int, point: np.ndarray, out: np.ndarray) -> None:
-    """Each level's score and the log likelihood, as the rows of `out`."""
-    layout = feature.layout
+    """Each level's score, as the rows of `out`."""
+    layout, abundance, presence = feature.layout, point[SCORES], point[SCORES + 1]
     groups, values = layout.group_of[grouping], layout.group_values[grouping]
-    first, second, fits = out[0], out[1], out[2]
-    abundance, presence, cells = point[SCORES], point[SCORES + 1], point[LOG_LIKELIHOOD]
     for g in range(layout.group_start[grouping], layout.group_start[grouping + 1]):
-        first[g] = second[g] = fits[g] = 0.0
+        out[0, g] = out[1, g] = 0.0
     for i in range(np.uint64(len(groups))):
-        group = np.uint64(groups[i])
-        first[group] += abundance[i] * values[i]
-        second[group] += presence[i] * values[i]
-        fits[group] += cells[i]
+        out[0, np.uint64(groups[i])] += abundance[i] * values[i]
+        out[1, np.uint64(groups[i])] += presence[i] * values[i]
 
 
 @routine

@@ -19,9 +19,7 @@ from q2_zidm.sampler.feature import (
     whitened_gradient,
 )
 from q2_zidm.sampler.moves.add_delete import add_delete
-from q2_zidm.sampler.moves.group_effects import update_group_effects
 from q2_zidm.sampler.moves.group_hamiltonian import group_hamiltonian
-from q2_zidm.sampler.moves.group_scale import update_group_scale
 from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.independence import independence
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
@@ -64,7 +62,8 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
     """Group effects move a feature's coefficients too far for its mixture to be of use."""
     step, groups = tuning.step[index], tuning.groups[index]
     if len(feature.layout.group_of):
-        _move_groups(feature, groups)
+        recentre(feature)
+        refresh(feature)
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += group_hamiltonian(feature, groups, step, leaps)
     else:
@@ -89,16 +88,6 @@ def _tally_moments(feature: Feature, moments: np.ndarray) -> None:
         moments[0, column] += work.position[rank]
         moments[1, column] += work.position[rank] ** 2
         moments[2, column] += work.gradient[rank]
-
-
-@routine
-def _move_groups(feature: Feature, information: np.ndarray) -> None:
-    recentre(feature)
-    refresh(feature)
-    for grouping in range(len(feature.layout.group_of)):
-        update_group_effects(feature, grouping, information)
-        for level in range(feature.layout.levels):
-            update_group_scale(feature, level, grouping)
 
 
 @routine

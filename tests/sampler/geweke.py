@@ -37,7 +37,7 @@ def blind_tuning(generator, model, priors, log_auxiliary):
     # Errors that follow the ratio of these two would cancel if it were as often high as low.
     tuning.add_chance[:, ::2] *= 0.4
     tuning.delete_chance[:, 1::2] *= 0.4
-    # A Langevin step with the right information is nearly exact without its ratio.
+    # A path with the right information is nearly exact without its ratio.
     tuning.groups[:] *= generator.uniform(0, 12, tuning.groups.shape)
     tuning.mixture.chance[::2] = 1
     tuning.shear_chance[:] = np.arange(model.features) % 2 * 0.3

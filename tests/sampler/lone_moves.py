@@ -6,16 +6,14 @@ from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.sampler.feature import factorise, list_model, refresh, take_feature
 from q2_zidm.sampler.moves.add_delete import add_delete
-from q2_zidm.sampler.moves.group_effects import update_group_effects
 from q2_zidm.sampler.moves.group_hamiltonian import group_hamiltonian
-from q2_zidm.sampler.moves.group_scale import update_group_scale
 from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.independence import independence
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
 from q2_zidm.sampler.moves.recentring import recentre
 
 HAMILTONIAN, ADD_DELETE, LAPLACE_JUMP = range(3)
-GROUP_EFFECTS, GROUP_SCALE, GROUP_HAMILTONIAN, RECENTRING, INDEPENDENCE = range(3, 8)
+GROUP_HAMILTONIAN, RECENTRING, INDEPENDENCE = range(3, 6)
 
 
 def alone(move, times):
@@ -53,9 +51,3 @@ def _repeat(whole, tuning, features, move, times):
                 group_hamiltonian(feature, information, tuning.step[index], np.int64(6))
             elif move == RECENTRING:
                 recentre(feature)
-            for grouping in range(len(layout.group_of)):
-                if move == GROUP_EFFECTS:
-                    update_group_effects(feature, grouping, information)
-                for level in range(layout.levels):
-                    if move == GROUP_SCALE:
-                        update_group_scale(feature, level, grouping)

@@ -62,7 +62,7 @@ def lone(move, times, case, fault):
         lone("laplace_jump", 8, "no zero inflation", "precision"),
         lone("independence", 30, "adaptive", "precision"),
         lone("independence", 30, "no zero inflation", "log_odds"),
-        lone("group_scale", 3, "random effects", "group_mean"),
+        lone("group_hamiltonian", 4, "random effects", "group_mean"),
         lone("group_hamiltonian", 4, "random effects", "group_precision"),
         lone("group_hamiltonian", 4, "random effects and no zero inflation", "precision"),
         lone("recentring", 3, "random effects", "log_odds"),
@@ -80,20 +80,6 @@ def lone(move, times, case, fault):
 def test_a_move_keeps_the_posterior_and_no_other(move, case, fault):
     assert not beyond_limit(packed(case).run(move)[1])
     assert beyond_limit(packed(case).run(move, **wrong(case, fault))[1])
-
-
-@pytest.mark.slow
-def test_group_effects_keep_the_posterior_and_no_other():
-    """Their prior is the state's own scale, so the fault is put there."""
-    move = alone(lone_moves.GROUP_EFFECTS, 5)
-
-    def too_wide(chain, tuning):
-        chain.state.group_scale[:] *= 1.05
-        move(chain, tuning)
-        chain.state.group_scale[:] /= 1.05
-
-    assert not beyond_limit(packed("random effects").run(move)[1])
-    assert beyond_limit(packed("random effects").run(too_wide)[1])
 
 
 def test_the_cases_have_what_the_moves_are_for():

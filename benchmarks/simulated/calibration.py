@@ -25,12 +25,12 @@ from benchmarks.reference import joint
 from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
 from q2_zidm.sampler.chains import Target, sample
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.sampler.priors import Priors, original_priors
 from q2_zidm.sampler.start import rough_mode
 from q2_zidm.sampler.state import State
+from q2_zidm.sampler.workers import Workers
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.verdict import verdict
 
@@ -70,7 +70,9 @@ def quantities(model: Model, states: State) -> dict[str, np.ndarray]:
 def fit(model: Model, priors: Priors, settings: Settings) -> Draws:
     study = Study(model.counts[:, : model.samples].T, model.design)
     return sample(
-        Target(model, priors, rough_mode(Crew(model), priors)), make_plan(study, settings), settings
+        Target(model, priors, rough_mode(Workers(model), priors)),
+        make_plan(study, settings),
+        settings,
     )
 
 

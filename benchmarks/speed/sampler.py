@@ -34,10 +34,10 @@ from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
 from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.sampler.chains import sample
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.plan import make_plan
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner
+from q2_zidm.sampler.workers import Workers
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
 from q2_zidm.summaries.convergence import STATISTICS, describe
@@ -127,8 +127,8 @@ def cell_cost(options: argparse.Namespace) -> None:
         study = build_study(*load(options.data, name), settings)
         target, plan = fit_priors(study, settings).target, make_plan(study, settings)
         model = target.model
-        chain = Chain(model, target.priors, target.start, np.random.SeedSequence(0), Crew(model))
-        one_pass = partial(chain.visit, Tuner(model).tuning, chain.state)
+        chain = Chain(model, target.priors, target.start, np.random.SeedSequence(0), Workers(model))
+        one_pass = partial(chain.update, Tuner(model).tuning, chain.state)
         cost = min(timeit.repeat(one_pass, number=5, repeat=10)) / 5
         draws, cpu = timed(partial(sample, target, plan, settings))
         intercepts = np.moveaxis(draws.abundance.intercept, 2, 0)

@@ -45,7 +45,7 @@ _OUTLYING_SIZE = 2.0
 _ROUNDS, _LIKELIEST = 8, 100
 
 
-class Posterior(NamedTuple):
+class PooledPosterior(NamedTuple):
     """By feature.
 
     pooled          direction × size × (alike, varied, each cohort outlying): the chance of each
@@ -71,7 +71,7 @@ class Posterior(NamedTuple):
 
 def infer(
     curves: Curves, tested: np.ndarray, rivals: int, absolute: bool
-) -> tuple[Posterior, Curves, np.ndarray]:
+) -> tuple[PooledPosterior, Curves, np.ndarray]:
     """`curves` and `tested` are feature × cohort, and the contrast is one of so many `rivals`.
 
     Also returns the curves with each d taken off, and each cohort's excess variance. The d of
@@ -164,7 +164,7 @@ class _Grid(NamedTuple):
         return _Grid(self.log_prior[rows], self.rates[rows], self.profile[rows], *self[3:])
 
 
-def _weigh(curves: Curves, tested: np.ndarray, grid: _Grid) -> Posterior:
+def _weigh(curves: Curves, tested: np.ndarray, grid: _Grid) -> PooledPosterior:
     """Arrays are feature × cohort × direction × size × kind, or as much of that as they need."""
     # As in one study, features that move together are not so many independent witnesses.
     pull, information = (
@@ -213,7 +213,7 @@ def _weigh(curves: Curves, tested: np.ndarray, grid: _Grid) -> Posterior:
         1 + (precision[:, None, ..., 1:2] - (information * damping)[..., 1:]).clip(0) * slab
     )
     others = (summed[:, None, ..., 1:2] - (pull * damping)[..., 1:]) * without
-    return Posterior(
+    return PooledPosterior(
         pooled,
         mean,
         variance,

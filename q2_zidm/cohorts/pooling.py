@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from q2_zidm.cohorts.hierarchy import DIRECTIONS, Posterior, along, infer
+from q2_zidm.cohorts.hierarchy import DIRECTIONS, PooledPosterior, along, infer
 from q2_zidm.cohorts.shifts import Aligned, chance_of_shift
 from q2_zidm.summary_statistics import Curves, SummaryStatistics
 
@@ -74,7 +74,7 @@ def pool(
 
 
 def _describe(
-    posteriors: Sequence[Posterior], weights: np.ndarray, gains: np.ndarray, least: float
+    posteriors: Sequence[PooledPosterior], weights: np.ndarray, gains: np.ndarray, least: float
 ) -> pd.DataFrame:
     """The pooled effect is a mixture of normals. Its size is given that there is one."""
 
@@ -103,7 +103,7 @@ def _describe(
     )
 
 
-def _signed(posterior: Posterior, gain: np.ndarray, least: float) -> np.ndarray:
+def _signed(posterior: PooledPosterior, gain: np.ndarray, least: float) -> np.ndarray:
     """Feature × cohort: P(up) − P(down). Where cohorts vary, it is judged without that cohort, so
     that no one cohort can make a pooled finding.
     """
@@ -128,7 +128,7 @@ def _quantile(weights: np.ndarray, mean: np.ndarray, sd: np.ndarray, tail: float
     return (low + high) / 2
 
 
-def _by_cohort(posterior: Posterior, curves: Curves, gains: np.ndarray) -> np.ndarray:
+def _by_cohort(posterior: PooledPosterior, curves: Curves, gains: np.ndarray) -> np.ndarray:
     """(Estimate, standard error) × feature × cohort, in the feature's mean direction."""
     shares = np.exp(posterior.log_given).sum(axis=(2, 3))
     pull, information = (x[..., 0] for x in along(curves, (shares @ DIRECTIONS)[:, None]))

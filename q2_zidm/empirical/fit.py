@@ -26,10 +26,10 @@ from q2_zidm.empirical.slopes import fit_slopes
 from q2_zidm.empirical.strata import Whitening, find_strata
 from q2_zidm.empirical.terms import Terms
 from q2_zidm.sampler.chains import Target
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.model import Model, build_model
 from q2_zidm.sampler.priors import Priors, chosen_priors, original_priors
 from q2_zidm.sampler.start import moment_state, rough_mode
+from q2_zidm.sampler.workers import Workers
 from q2_zidm.settings import Settings
 
 # The gradients are found in this many of the commonest features.
@@ -62,10 +62,10 @@ def _original(study: Study, settings: Settings, threads: int) -> Fitted:
     """The paper's priors stay. It has no random effects, whose scales are as in `adaptive`."""
     model, terms = build_model(study, settings.zero_inflation, False), Terms.of(study.design)
     priors = original_priors(model, settings)
-    with Crew(model, threads) as crew:
-        state = rough_mode(crew, priors)
+    with Workers(model, threads) as workers:
+        state = rough_mode(workers, priors)
         for _ in range(_PILOTS * (1 + bool(study.design.groupings))):
-            pilot = run_pilot(crew, priors, state, _SHORT_PILOT)
+            pilot = run_pilot(workers, priors, state, _SHORT_PILOT)
             priors, state = fit_group_scales(priors, pilot.group_scales), pilot.state
     none = terms.columns[:, :0]
     shifts = find_shifts(none, np.zeros(0), 0.0, terms, Whitening(()))
@@ -77,10 +77,10 @@ def _adaptive(study: Study, settings: Settings, threads: int) -> Fitted:
     baseline, scores = _baseline(study, settings, threads)
     gradients, whitening = find_gradients(scores, terms, strata)
     model = build_model(study, settings.zero_inflation, True, gradients.values)
-    with Crew(model, threads) as crew:
+    with Workers(model, threads) as workers:
         start = _widened(baseline, model)
-        start = maximise(crew, start, gradients.clarity, _FIRST_ROUNDS)
-        (priors, state, _), evidence = _refine(crew, start, gradients.clarity)
+        start = maximise(workers, start, gradients.clarity, _FIRST_ROUNDS)
+        (priors, state, _), evidence = _refine(workers, start, gradients.clarity)
     clarity = gradients.clarity.max(initial=0)
     # Features that move together are not so many independent witnesses.
     power = 1 - (1 - hyperprior.POWER) * clarity
@@ -99,10 +99,10 @@ def _baseline(study: Study, settings: Settings, threads: int) -> tuple[Estimate,
     model = build_model(bare, settings.zero_inflation, True)
     priors = first_priors(model)
     commonest = np.argsort(-np.count_nonzero(model.counts, axis=1), kind="stable")[:_MOST_FEATURES]
-    with Crew(model, threads) as crew:
+    with Workers(model, threads) as workers:
         start = Estimate(priors, moment_state(model, priors))
-        found = maximise(crew, start, np.zeros(0), _FIRST_ROUNDS)
-        return found, cell_scores(crew, found.priors, found.state, commonest)
+        found = maximise(workers, start, np.zeros(0), _FIRST_ROUNDS)
+        return found, cell_scores(workers, found.priors, found.state, commonest)
 
 
 def _widened(baseline: Estimate, model: Model) -> Estimate:
@@ -115,46 +115,46 @@ def _widened(baseline: Estimate, model: Model) -> Estimate:
     return Estimate(priors._replace(family=old.family), state)
 
 
-def _refine(crew: Crew, start: Estimate, clarity: np.ndarray) -> tuple[Estimate, Evidence]:
+def _refine(workers: Workers, start: Estimate, clarity: np.ndarray) -> tuple[Estimate, Evidence]:
     """Bring in the candidates and the groups, and try the paper's family."""
 
     def settled(estimate: Estimate) -> Estimate:
-        if crew.model.design.groupings:
-            return _sampled(crew, estimate, clarity, _PILOTS, _SHORT_PILOT)[0]
-        state, _ = weigh_terms(crew, estimate.priors, estimate.state)
-        return maximise(crew, estimate._replace(state=state), clarity, _LATER_ROUNDS)
+        if workers.model.design.groupings:
+            return _sampled(workers, estimate, clarity, _PILOTS, _SHORT_PILOT)[0]
+        state, _ = weigh_terms(workers, estimate.priors, estimate.state)
+        return maximise(workers, estimate._replace(state=state), clarity, _LATER_ROUNDS)
 
     found = settled(start)
-    dirichlet = maximise(crew, with_family(crew, found, 0.0, 1.0), clarity, _FIRST_ROUNDS)
-    for left in reversed(range(1 if crew.model.design.groupings else _DIRICHLET_FITS)):
-        before, dirichlet = dirichlet, maximise(crew, settled(dirichlet), clarity, _LATER_ROUNDS)
+    dirichlet = maximise(workers, with_family(workers, found, 0.0, 1.0), clarity, _FIRST_ROUNDS)
+    for left in reversed(range(1 if workers.model.design.groupings else _DIRICHLET_FITS)):
+        before, dirichlet = dirichlet, maximise(workers, settled(dirichlet), clarity, _LATER_ROUNDS)
         # At the present pace it would not come near enough.
-        old, new = (rate_variance(crew, each) for each in (before, dirichlet))
+        old, new = (rate_variance(workers, each) for each in (before, dirichlet))
         if new - left * abs(old - new) > hyperprior.MOST_RATE_VARIANCE:
             break
-    if likeness := dirichlet_likeness(crew, dirichlet):
+    if likeness := dirichlet_likeness(workers, dirichlet):
         found = dirichlet
         for _ in range(_FAMILY_FITS):
-            found = settled(fit_family(crew, found, clarity, likeness))
-    if crew.model.design.groupings:
+            found = settled(fit_family(workers, found, clarity, likeness))
+    if workers.model.design.groupings:
         # The terms must be in often enough to show their evidence.
-        log_odds = np.full_like(found.priors.log_odds, -np.log(2 + len(crew.model.twins)))
+        log_odds = np.full_like(found.priors.log_odds, -np.log(2 + len(workers.model.twins)))
         found = found._replace(priors=found.priors._replace(log_odds=log_odds))
-        return _sampled(crew, found, clarity, 1, _LAST_PILOT)
+        return _sampled(workers, found, clarity, 1, _LAST_PILOT)
     # A joint mode understates the noise that is left, which in a small study narrows the pools.
-    sampled = _sampled(crew, found, clarity, _LAST_PILOTS, _SHORT_PILOT)[0]
-    state, evidence = weigh_terms(crew, sampled.priors, found.state)
+    sampled = _sampled(workers, found, clarity, _LAST_PILOTS, _SHORT_PILOT)[0]
+    state, evidence = weigh_terms(workers, sampled.priors, found.state)
     return sampled._replace(state=state), evidence
 
 
 def _sampled(
-    crew: Crew, start: Estimate, clarity: np.ndarray, steps: int, sweeps: int
+    workers: Workers, start: Estimate, clarity: np.ndarray, steps: int, sweeps: int
 ) -> tuple[Estimate, Evidence]:
     """Steps of Monte Carlo EM."""
     priors, state, tuner = start.priors, start.state, None
     for _ in range(steps):
-        state, forced, scales, evidence, tuner = run_pilot(crew, priors, state, sweeps, tuner)
-        priors = fit_group_scales(fit_pools(crew.model, priors, forced, clarity), scales)
+        state, forced, scales, evidence, tuner = run_pilot(workers, priors, state, sweeps, tuner)
+        priors = fit_group_scales(fit_pools(workers.model, priors, forced, clarity), scales)
     return Estimate(priors, state), evidence
 
 

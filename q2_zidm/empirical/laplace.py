@@ -11,10 +11,9 @@ from q2_zidm.numerics.jit import lean_kernel, routine
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import copy_rows
 from q2_zidm.sampler import predictors
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.feature import (
     Feature,
-    Table,
+    FeatureSet,
     evaluate,
     gather,
     is_in,
@@ -28,6 +27,7 @@ from q2_zidm.sampler.feature import (
 from q2_zidm.sampler.laplace import climb
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State
+from q2_zidm.sampler.workers import Workers
 
 # A climb ends after so many passes, or when its next step would gain less than half of _CLOSE.
 _PASSES, _CLOSE = 12, 0.05
@@ -52,17 +52,20 @@ class Mode(NamedTuple):
     blooms: float
 
 
-def find_mode(crew: Crew, priors: Priors, start: State) -> Mode:
+def find_mode(workers: Workers, priors: Priors, start: State) -> Mode:
     """Of the terms that are in at the `start`, and given its group effects."""
-    state, forced = start.copy(), crew.model.layout.forced
-    variance, evidence = np.zeros((crew.model.features, forced)), np.zeros(crew.model.features)
+    state, forced = start.copy(), workers.model.layout.forced
+    variance, evidence = (
+        np.zeros((workers.model.features, forced)),
+        np.zeros(workers.model.features),
+    )
 
-    def work(table: Table, block: np.ndarray) -> np.ndarray:
+    def work(table: FeatureSet, block: np.ndarray) -> np.ndarray:
         cells = _cells(table, block, _PASSES, variance, evidence)
         squares = cells[:, predictors.SCORES + predictors.DISPERSION, None] ** 2
         return np.concatenate([cells, squares], axis=1).sum(axis=0, dtype=np.float64)
 
-    sums = np.sum(crew.on_blocks(work, priors, state), axis=0)
+    sums = np.sum(workers.on_blocks(work, priors, state), axis=0)
     score, information = sums[predictors.SIZE_SCORE], sums[predictors.SIZE_INFORMATION]
     state.log_auxiliary[:] += score / (information + np.abs(score) + _LEAST_INFORMATION)
     return Mode(
@@ -74,29 +77,29 @@ def find_mode(crew: Crew, priors: Priors, start: State) -> Mode:
     )
 
 
-def cell_scores(crew: Crew, priors: Priors, state: State, features: np.ndarray) -> np.ndarray:
+def cell_scores(workers: Workers, priors: Priors, state: State, features: np.ndarray) -> np.ndarray:
     """Level × sample × feature: the scores at the `state`, for some features in rising order."""
 
-    def work(table: Table, block: np.ndarray) -> np.ndarray:
+    def work(table: FeatureSet, block: np.ndarray) -> np.ndarray:
         cells = _cells(table, np.intersect1d(block, features), 0, np.zeros((0, 0)), np.zeros(0))
         return cells[:, predictors.SCORES : predictors.SCORES + 2].astype(np.float64)
 
-    return np.concatenate(crew.on_blocks(work, priors, state)).transpose(1, 2, 0)
+    return np.concatenate(workers.on_blocks(work, priors, state)).transpose(1, 2, 0)
 
 
-def weigh_terms(crew: Crew, priors: Priors, start: State) -> tuple[State, Evidence]:
+def weigh_terms(workers: Workers, priors: Priors, start: State) -> tuple[State, Evidence]:
     """Each feature's likeliest terms, by a greedy search, and every term's evidence given those."""
-    model, state = crew.model, start.copy()
+    model, state = workers.model, start.copy()
     factors = np.zeros((model.features, 2, model.terms))
     moments = np.zeros((model.features, 2, len(model.layout.columns)))
-    crew.on_blocks(lambda table, block: _weigh(table, block, factors, moments), priors, state)
+    workers.on_blocks(lambda table, block: _weigh(table, block, factors, moments), priors, state)
     alone, together = factors.swapaxes(0, 1)
     slopes = Moments(*moments.swapaxes(0, 1)[..., model.layout.forced :])
     return state, Evidence.of_candidates(model, priors, slopes, alone, together)
 
 
 def _cells(
-    table: Table, features: np.ndarray, passes: int, variance: np.ndarray, evidence: np.ndarray
+    table: FeatureSet, features: np.ndarray, passes: int, variance: np.ndarray, evidence: np.ndarray
 ) -> np.ndarray:
     cells = np.empty((len(features), predictors.ROWS, table.counts.shape[1]), np.float32)
     _fit(table, features, passes, variance, evidence, cells)
@@ -105,7 +108,7 @@ def _cells(
 
 @lean_kernel
 def _fit(
-    whole: Table,
+    whole: FeatureSet,
     features: np.ndarray,
     passes: int,
     variance: np.ndarray,
@@ -142,7 +145,9 @@ def _variance(feature: Feature, rank: int) -> float:
 
 
 @lean_kernel
-def _weigh(whole: Table, features: np.ndarray, factors: np.ndarray, moments: np.ndarray) -> None:
+def _weigh(
+    whole: FeatureSet, features: np.ndarray, factors: np.ndarray, moments: np.ndarray
+) -> None:
     """A scan weighs each pair of twins, and then the one change that gains most is made."""
     table = by_reference(whole)
     twins = table.layout.twin

@@ -8,9 +8,9 @@ from scipy.special import softmax
 from q2_zidm.empirical import hyperprior
 from q2_zidm.empirical.laplace import find_mode
 from q2_zidm.empirical.pools import fit_pools
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State
+from q2_zidm.sampler.workers import Workers
 
 # The family lies in the triangle ρ ≤ t ≤ 1, where 1 − t is τ² over its greatest value. These points
 # (t, ρ) determine a quadratic on it.
@@ -28,34 +28,34 @@ class Estimate(NamedTuple):
     log_evidence: float = -np.inf
 
 
-def maximise(crew: Crew, start: Estimate, clarity: np.ndarray, rounds: int) -> Estimate:
+def maximise(workers: Workers, start: Estimate, clarity: np.ndarray, rounds: int) -> Estimate:
     """Alternate between the features' modes and what they share. `clarity` is by gradient."""
     priors, state, log_evidence = start
     for _ in range(rounds):
-        mode = find_mode(crew, priors, state)
+        mode = find_mode(workers, priors, state)
         evenness, cost = _evenness(priors, *mode.dispersion)
         state, log_evidence = mode.state, mode.log_evidence - cost
         state.log_auxiliary[:] -= evenness - priors.evenness
-        cells = crew.model.features * crew.model.samples
+        cells = workers.model.features * workers.model.samples
         bloom = min(hyperprior.MOST_BLOOM, (mode.blooms + hyperprior.PRIOR_BLOOMS) / cells)
-        priors = fit_pools(crew.model, priors, mode.moments, clarity)
+        priors = fit_pools(workers.model, priors, mode.moments, clarity)
         priors = priors._replace(family=priors.family._replace(bloom=bloom), evenness=evenness)
     return Estimate(priors, state, log_evidence)
 
 
-def dirichlet_likeness(crew: Crew, dirichlet: Estimate) -> float:
+def dirichlet_likeness(workers: Workers, dirichlet: Estimate) -> float:
     """From 1 to 0, as the features' rates vary in a fit with the paper's family. A Dirichlet has
     one rate for all, and no real table comes near that.
     """
-    return max(0.0, 1 - (rate_variance(crew, dirichlet) / hyperprior.MOST_RATE_VARIANCE) ** 4)
+    return max(0.0, 1 - (rate_variance(workers, dirichlet) / hyperprior.MOST_RATE_VARIANCE) ** 4)
 
 
-def rate_variance(crew: Crew, dirichlet: Estimate) -> float:
-    priors, column = dirichlet.priors, crew.model.dispersion
+def rate_variance(workers: Workers, dirichlet: Estimate) -> float:
+    priors, column = dirichlet.priors, workers.model.dispersion
     return float(priors.mean[:, column].var() + 1 / priors.precision[0, column])
 
 
-def fit_family(crew: Crew, start: Estimate, clarity: np.ndarray, likeness: float) -> Estimate:
+def fit_family(workers: Workers, start: Estimate, clarity: np.ndarray, likeness: float) -> Estimate:
     """With the posterior means of τ² and ρ, which are uniform on a triangle. It reaches from the
     heaviest tail towards the paper's family, as far as the table's `likeness` to a Dirichlet.
 
@@ -65,8 +65,8 @@ def fit_family(crew: Crew, start: Estimate, clarity: np.ndarray, likeness: float
 
     def fitted(point: np.ndarray) -> Estimate:
         lightness, share = likeness * point
-        moved = with_family(crew, start, 1 - lightness, share)
-        return maximise(crew, moved, clarity, _FAMILY_ROUNDS)
+        moved = with_family(workers, start, 1 - lightness, share)
+        return maximise(workers, moved, clarity, _FAMILY_ROUNDS)
 
     evidence = [fitted(point).log_evidence for point in _TRIED]
     surface = _quadratic(_TRIANGLE) @ np.linalg.solve(_quadratic(_TRIED), evidence)
@@ -78,9 +78,9 @@ def _quadratic(points: np.ndarray) -> np.ndarray:
     return np.c_[np.ones(len(points)), points, points**2, first * second]
 
 
-def with_family(crew: Crew, start: Estimate, heaviness: float, share: float) -> Estimate:
+def with_family(workers: Workers, start: Estimate, heaviness: float, share: float) -> Estimate:
     """Each feature keeps its mean, and about its spread."""
-    priors, state, model = start.priors, start.state.copy(), crew.model
+    priors, state, model = start.priors, start.state.copy(), workers.model
     old, tail = priors.family, float(hyperprior.MOST_TAIL * heaviness**0.5)
     change = (old.shape_share - share) * state.coefficients[:, model.levels[0].intercept]
     change += np.log((1 + tail**2) / (1 + old.tail**2))

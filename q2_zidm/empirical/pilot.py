@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_zidm.empirical.moments import Evidence, Moments
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner, windows
+from q2_zidm.sampler.workers import Workers
 
 _WARMUP = 9
 
@@ -27,11 +27,11 @@ class Pilot(NamedTuple):
 
 
 def run_pilot(
-    crew: Crew, priors: Priors, start: State, sweeps: int, warm: Tuner | None = None
+    workers: Workers, priors: Priors, start: State, sweeps: int, warm: Tuner | None = None
 ) -> Pilot:
     """With the tuner of a pilot that ended at the `start`, it needs no warm-up."""
-    model, tuner = crew.model, warm or Tuner(crew.model)
-    chain = Chain(model, priors, start.copy(), np.random.SeedSequence(0), crew)
+    model, tuner = workers.model, warm or Tuner(workers.model)
+    chain = Chain(model, priors, start.copy(), np.random.SeedSequence(0), workers)
     tuner.learn([chain])
     for length in windows(0 if warm else _WARMUP):
         for _ in range(length):
@@ -47,7 +47,7 @@ def run_pilot(
     unseen = 1 / (1 + sums[0])
     sums[1:] += unseen * np.array([priors.mean, priors.mean**2 + 1 / priors.precision])
     moments, forced = _moments(*sums[1:] / (sums[0] + unseen)), model.layout.forced
-    share = (chain.tally.inclusion / chain.tally.visits[:, None]).clip(0, 1)
+    share = (chain.tally.inclusion / chain.tally.updates[:, None]).clip(0, 1)
     odds, floor = np.exp(priors.log_odds), 0.2 / sweeps
     factors = np.log((share + floor * odds) / (1 - share + floor) / odds)
     return Pilot(

@@ -19,9 +19,9 @@ from q2_zidm.empirical.fit import Fitted
 from q2_zidm.empirical.laplace import cell_scores, find_mode
 from q2_zidm.empirical.strata import Whitening, find_strata
 from q2_zidm.empirical.terms import Terms
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State
+from q2_zidm.sampler.workers import Workers
 from q2_zidm.summary_statistics import REFERENCE, Curves, SummaryStatistics
 
 _ROUNDS = 3
@@ -47,18 +47,18 @@ class _Scores(NamedTuple):
 
 
 def summary_statistics(study: Study, fitted: Fitted, threads: int = 1) -> SummaryStatistics:
-    with threadpool_limits(1), Crew(fitted.target.model, threads) as crew:
-        return _tabulate(study, fitted.gradients, _fit(crew, fitted))
+    with threadpool_limits(1), Workers(fitted.target.model, threads) as workers:
+        return _tabulate(study, fitted.gradients, _fit(workers, fitted))
 
 
-def _fit(crew: Crew, fitted: Fitted) -> _Scores:
+def _fit(workers: Workers, fitted: Fitted) -> _Scores:
     """Group effects are left in the scores, where the regression allows for them."""
-    model, priors, state = crew.model, fitted.target.priors, fitted.target.start.copy()
+    model, priors, state = workers.model, fitted.target.priors, fitted.target.start.copy()
     forced, levels = model.layout.forced, model.levels
     state.coefficients[:, forced:], state.group_effects[:] = 0, 0
     for _ in range(_ROUNDS):
-        state = find_mode(crew, priors, state).state
-    state = _given_auxiliary(crew, priors, state)
+        state = find_mode(workers, priors, state).state
+    state = _given_auxiliary(workers, priors, state)
 
     mean, precision, start = priors.mean.copy(), priors.precision.copy(), state.copy()
     mean[:, forced:], start.coefficients[:, forced:] = 0, _BARELY
@@ -67,10 +67,10 @@ def _fit(crew: Crew, fitted: Fitted) -> _Scores:
     for k, level in enumerate(levels):
         loadings[:, k] = mean[:, level.loadings] = state.coefficients[:, level.loadings]
         precision[:, level.loadings] = _HELD
-    full = _given_auxiliary(crew, priors._replace(mean=mean, precision=precision), start)
+    full = _given_auxiliary(workers, priors._replace(mean=mean, precision=precision), start)
 
     before, after = (
-        cell_scores(crew, priors, at, np.arange(model.features)).transpose(1, 2, 0)
+        cell_scores(workers, priors, at, np.arange(model.features)).transpose(1, 2, 0)
         for at in (state, full)
     )
     before -= before.mean(axis=0)
@@ -89,8 +89,8 @@ def _fit(crew: Crew, fitted: Fitted) -> _Scores:
     return _Scores(before, stretch, loadings, absent, state.log_auxiliary.astype(float))
 
 
-def _given_auxiliary(crew: Crew, priors: Priors, start: State) -> State:
-    return find_mode(crew, priors, start).state._replace(log_auxiliary=start.log_auxiliary)
+def _given_auxiliary(workers: Workers, priors: Priors, start: State) -> State:
+    return find_mode(workers, priors, start).state._replace(log_auxiliary=start.log_auxiliary)
 
 
 def _covariance(values: np.ndarray) -> np.ndarray:

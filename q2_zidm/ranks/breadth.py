@@ -20,7 +20,7 @@ _LIKENESS = 1 / 3
 _OTHER_SDS, _OTHER_WEIGHTS = np.array([0.1, 2.0]), np.array([0.9, 0.1])
 
 
-class Effects:
+class RankEffects:
     """One contrast's whole effects at one rank, less the `centre`, which is by default the typical
     taxon's. Before that they are changes in share, and so alike at every rank.
 

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from q2_zidm.ranks.breadth import Effects
+from q2_zidm.ranks.breadth import RankEffects
 from q2_zidm.ranks.results import TAXON_COLUMNS
 from q2_zidm.results import Tables
 from q2_zidm.summaries.certainty import q_values
@@ -36,14 +36,14 @@ def resolve(tree: pd.DataFrame, fits: Mapping[str, Tables], fdr: float) -> pd.Da
     ].values:
         children[above[rank], parent].append((rank, taxon))
     terms = dict.fromkeys(term for fit in fits.values() for term in fit.mppi.table["term"])
-    effects: dict[str, dict[tuple[str, str], Effects]] = {term: {} for term in terms}
+    effects: dict[str, dict[tuple[str, str], RankEffects]] = {term: {} for term in terms}
     centres: dict[tuple[str, str], float] = {}
     for rank, fit in reversed(list(fits.items())):
         absolute = bool(fit.mppi.notes.account.absolute_from)
         for (term, label), part in (
             cast(SummaryStatistics, fit.mppi.statistics).by_contrast().items()
         ):
-            effects[term][rank, label] = Effects(
+            effects[term][rank, label] = RankEffects(
                 part, 0.0 if absolute else centres.get((term, label))
             )
             centres[term, label] = effects[term][rank, label].centre
@@ -75,7 +75,7 @@ class _Term:
         self,
         term: str,
         fits: Mapping[str, Tables],
-        effects: Mapping[tuple[str, str], Effects],
+        effects: Mapping[tuple[str, str], RankEffects],
         children: Mapping[Node, list[Node]],
     ) -> None:
         self._term, self._effects, self._children = term, effects, children

@@ -10,8 +10,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from q2_zidm.draws import Draws
-from q2_zidm.sampler.crew import Crew
-from q2_zidm.sampler.mixture import SCOUTS
+from q2_zidm.sampler.mixture import KEPT_STARTS
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.priors import Priors
@@ -21,6 +20,7 @@ from q2_zidm.sampler.start import scatter_start
 from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner, windows
+from q2_zidm.sampler.workers import Workers
 from q2_zidm.settings import Settings
 
 Reviewer = Callable[[Draws], Review]
@@ -48,10 +48,10 @@ def sample(
         threadpool_limits(1),
         tqdm(unit=" sweeps", disable=quiet or None, leave=False) as bar,
         ThreadPoolExecutor(at_once) as pool,
-        Crew(target.model, plan.threads if plan.threads > at_once else 1) as crew,
+        Workers(target.model, plan.threads if plan.threads > at_once else 1) as workers,
     ):
         seeds = np.random.SeedSequence(settings.random_seed).spawn(settings.chains)
-        chains = [Chain(target.model, target.priors, target.start, seed, crew) for seed in seeds]
+        chains = [Chain(target.model, target.priors, target.start, seed, workers) for seed in seeds]
         run = _Run(chains, plan, pool, bar)
         run.scatter(target.start)
         record, thin, spare = None, plan.thin, plan.spare_thin
@@ -84,16 +84,16 @@ class _Run:
         self.chains, self._pool, self._bar = chains, pool, bar
         self._tuner = Tuner(chains[0].model, plan.components)
         slots = range(plan.components if plan.early_mixture else 0)
-        self._scouts, self._rolling = slots[:SCOUTS], slots[SCOUTS:]
+        self._starts, self._rolling = slots[:KEPT_STARTS], slots[KEPT_STARTS:]
 
     def scatter(self, start: State) -> None:
-        """Start the chains apart, as often as it takes to fit the mixture's scouts."""
+        """Start the chains apart, as often as it takes to fit the mixture's first components."""
         self._tuner.learn(self.chains[:1])
-        for first in range(0, max(1, len(self._scouts)), len(self.chains)):
+        for first in range(0, max(1, len(self._starts)), len(self.chains)):
             for chain in self.chains:
                 chain.state = start.copy()
             self._each(lambda index: scatter_start(self.chains[index]))
-            self._each(partial(self._fit_component, self._scouts[first:]))
+            self._each(partial(self._fit_component, self._starts[first:]))
 
     def warm_up(self, sweeps: int, to_follow: int) -> None:
         self._announce("Warming up", sweeps + to_follow)
@@ -124,15 +124,15 @@ class _Run:
         self._tuner.learn_paths(self.chains)
         while True:
             found = review(draws := finish())
-            visits = share_out(found, most)
-            if not (record.has_whole_states and visits.any()):
+            updates = share_out(found, most)
+            if not (record.has_whole_states and updates.any()):
                 return draws, found.converged
             del draws
-            features, most = np.flatnonzero(visits), np.maximum(most, visits)
+            features, most = np.flatnonzero(updates), np.maximum(most, updates)
             self._bar.set_description(f"Refining {len(features):,} features")
             self._each(partial(refit_mixture, record, features=features, mixture=tuning.mixture))
             tuning.mixture.chance[features] = bool(tuning.mixture.peak.size)
-            self._each(partial(refine, record, visits=visits * thin, tuning=tuning))
+            self._each(partial(refine, record, updates=updates * thin, tuning=tuning))
 
     def _announce(self, title: str, sweeps: int) -> None:
         self._bar.total = self._bar.n + sweeps * len(self.chains)

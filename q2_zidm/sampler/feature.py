@@ -17,6 +17,13 @@ from q2_zidm.numerics.single import add_scaled, copy_rows, dot, multiply
 from q2_zidm.sampler.information import fisher_information
 from q2_zidm.sampler.likelihood import POINT_ROWS, score
 from q2_zidm.sampler.model import Layout, Model
+from q2_zidm.sampler.noncentred import (
+    NonCentred,
+    held_u,
+    noncentred_information,
+    score_others,
+    shift_size,
+)
 from q2_zidm.sampler.predictors import (
     INFORMATION_ROWS,
     PREDICTORS,
@@ -28,7 +35,6 @@ from q2_zidm.sampler.predictors import (
     set_scores,
 )
 from q2_zidm.sampler.priors import Priors
-from q2_zidm.sampler.shear import Shear, no_shear, score_others, shear_information, shift_size
 from q2_zidm.sampler.state import State
 
 # A share of the information's diagonal that outweighs its rounding in single precision.
@@ -70,7 +76,7 @@ class Workspace(NamedTuple):
     group_sums: np.ndarray
     effect_path: np.ndarray
     scale_path: np.ndarray
-    shear: Shear
+    noncentred: NonCentred
 
 
 class Feature(NamedTuple):
@@ -115,11 +121,11 @@ def new_workspace(model: Model) -> Workspace:
         group_sums=np.zeros((2, 2, groups)),
         effect_path=np.zeros((2, 2, groups)),
         scale_path=np.zeros((3, 2, len(model.design.groupings))),
-        shear=no_shear(),
+        noncentred=held_u(),
     )
 
 
-class Table(NamedTuple):
+class FeatureSet(NamedTuple):
     """What a kernel needs to take up any feature. `streams` has a random stream for each."""
 
     layout: Layout
@@ -132,7 +138,7 @@ class Table(NamedTuple):
 
 
 @inline
-def take_feature(table: Table, index: int, row: int, draw: int) -> Feature:
+def take_feature(table: FeatureSet, index: int, row: int, draw: int) -> Feature:
     """Feature `index`, whose state is in `row`, given the samples' offsets of `draw`."""
     priors, state = table.priors, table.state
     return Feature(
@@ -210,13 +216,13 @@ def evaluate(feature: Feature, position: np.ndarray, point: np.ndarray) -> float
         column = block.columns[rank]
         add_scaled(point[layout.predictor[column]], position[rank], layout.columns[column])
         log_prior -= 0.5 * feature.precision[column] * (position[rank] - feature.mean[column]) ** 2
-    shear, family = feature.work.shear, feature.family
+    noncentred, family = feature.work.noncentred, feature.family
     set_parameters(point, feature.sample_offsets, family.shape_share)
-    if len(shear.held):
-        shift_size(shear, feature.counts, point)
+    if len(noncentred.held):
+        shift_size(noncentred, feature.counts, point)
     log_density = log_prior + score(feature.counts, point, family)
-    if len(shear.held):
-        log_density += score_others(shear, point)
+    if len(noncentred.held):
+        log_density += score_others(noncentred, point)
     set_scores(point, family.shape_share)
     return log_density
 
@@ -226,7 +232,7 @@ def score_information(feature: Feature, point: np.ndarray) -> None:
     """Make the workspace's `information` that of a point that was just evaluated."""
     cells = feature.work.information
     fisher_information(feature.counts, point, feature.family, cells)
-    shear_information(feature.work.shear, cells)
+    noncentred_information(feature.work.noncentred, cells)
     set_information(cells, feature.family.shape_share)
 
 

@@ -5,11 +5,11 @@ from scipy.special import expit
 
 from q2_zidm.design.types import LEVELS
 from q2_zidm.draws import SlopePrior
-from q2_zidm.sampler.model import Level, Model
+from q2_zidm.sampler.model import LevelColumns, Model
 from q2_zidm.sampler.priors import Priors
 
 
-def slope_prior(level: Level, priors: Priors) -> SlopePrior:
+def slope_prior(level: LevelColumns, priors: Priors) -> SlopePrior:
     columns = np.r_[level.forced, level.candidates]
     parts = priors.mean[:, columns], priors.precision[:, columns] ** -0.5
     return SlopePrior(*parts, expit(priors.log_odds[:, level.terms]))

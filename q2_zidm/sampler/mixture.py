@@ -19,7 +19,7 @@ from q2_zidm.numerics.single import dot, exp, log
 from q2_zidm.sampler.feature import (
     Block,
     Feature,
-    Table,
+    FeatureSet,
     gather,
     list_model,
     place_groups,
@@ -31,10 +31,10 @@ from q2_zidm.sampler.state import Mixture
 
 FREEDOM = 8
 # The first components are fitted at scattered starts and kept, so that no minor mode is forgotten.
-SCOUTS = 12
+KEPT_STARTS = 12
 # A model with more columns than this gets no component.
 MOST_COLUMNS = 26
-# That a visit has the independence move, until the feature is found to be slow.
+# That an update has the independence move, until the feature is found to be slow.
 _CHANCE = 0.3
 
 
@@ -52,9 +52,9 @@ def new_mixture(features: int, columns: int, components: int) -> Mixture:
 
 @lean_kernel
 def fit_components(
-    whole: Table, mixture: Mixture, features: np.ndarray, first_row: int, slots: np.ndarray
+    whole: FeatureSet, mixture: Mixture, features: np.ndarray, first_row: int, slots: np.ndarray
 ) -> None:
-    """Fit component `slots[d]` at draw d, whose states are laid out as for `visit_features`."""
+    """Fit component `slots[d]` at draw d, whose states are laid out as for `update_features`."""
     table = by_reference(whole)
     work = table.work
     for k, index in enumerate(features):

@@ -47,7 +47,7 @@ class Layout(NamedTuple):
     levels: int
 
 
-class Level(NamedTuple):
+class LevelColumns(NamedTuple):
     """Where one level's columns and candidate terms are."""
 
     intercept: int
@@ -64,7 +64,7 @@ class Model:
     design: Design
     counts: np.ndarray
     layout: Layout
-    levels: tuple[Level, ...]
+    levels: tuple[LevelColumns, ...]
     dispersion: int | None
 
     @property
@@ -121,7 +121,7 @@ def build_model(
     for k, level in fitted:
         columns = add(level.matrix[:, level.forced_columns :], k)
         terms = slice(len(names), len(names) + len(level.candidates))
-        levels.append(Level(intercepts[k], forced[k], loadings[k], columns, terms))
+        levels.append(LevelColumns(intercepts[k], forced[k], loadings[k], columns, terms))
         names += [(k, term.name) for term in level.candidates]
         term_start += [columns.start + t.stop - level.forced_columns for t in level.candidates]
 

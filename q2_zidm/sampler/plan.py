@@ -63,10 +63,10 @@ def make_plan(study: Study, settings: Settings) -> Plan:
     warmup = math.ceil(_WARMUP_SHARE * max(draws, _DRAWS / 4) * thin)
     slopes = expected_slopes(study, settings)
     size, tries = _forced_columns(study, settings) + slopes, 2 * slopes
-    visit = (samples + 30) * (1 + size / 8 + 2 * bool(_groups(study))) + tries * size * (
+    update = (samples + 30) * (1 + size / 8 + 2 * bool(_groups(study))) + tries * size * (
         size + samples / 8
     ) / 8
-    spare_sweeps = min(_MOST_SWEEPS, _MOST_WORK / (visit * features * settings.chains))
+    spare_sweeps = min(_MOST_SWEEPS, _MOST_WORK / (update * features * settings.chains))
     snapshots = max(_FEWEST_SNAPSHOTS, _GROUP_BYTES // max(1, 4 * _groups(study) * features))
     components = _SELECTION_COMPONENTS if study.design.candidate_names else _COMPONENTS
     return Plan(

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 from q2_zidm.design.types import LEVELS
 from q2_zidm.draws import Draws, GroupEffects, LevelDraws
 from q2_zidm.sampler.hyperparameters import hyperparameters, slope_prior
-from q2_zidm.sampler.model import Level, Model
+from q2_zidm.sampler.model import LevelColumns, Model
 from q2_zidm.sampler.plan import Plan
 from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sums import LOG_LIKELIHOOD
@@ -124,9 +124,9 @@ class Record:
     def draws(self, warmup: int, thin: int) -> Draws:
         """It shares the record's arrays."""
         model, shape = self._model, self._log_likelihood.shape
-        tallies = [(c.tally, c.tally.visits[:, None]) for c in self.chains]
-        inclusion = np.array([tally.inclusion / visits for tally, visits in tallies]).clip(0, 1)
-        either = np.array([tally.either / visits for tally, visits in tallies])
+        tallies = [(c.tally, c.tally.updates[:, None]) for c in self.chains]
+        inclusion = np.array([tally.inclusion / updates for tally, updates in tallies]).clip(0, 1)
+        either = np.array([tally.either / updates for tally, updates in tallies])
         scalars = {"log_density": self._log_likelihood + self._constant}
         scalars |= {f"{name}_terms": np.zeros(shape) for name in LEVELS}
         for name, level in zip(LEVELS, model.levels, strict=False):
@@ -164,7 +164,7 @@ class Record:
         """Chain × feature × column: the tally's steadier mean, less the mean of the draws."""
         tallies, features = [chain.tally for chain in self.chains], self._model.features
         mean, square, step = np.array(
-            [t.moments / t.visits[:, None, None] for t in tallies]
+            [t.moments / t.updates[:, None, None] for t in tallies]
         ).transpose(2, 0, 1, 3)
         # One step from the foot of a steep wall would undo all that the others gain.
         longest = _LONGEST_MEAN_STEP * np.sqrt((square - mean**2).clip(0))
@@ -175,7 +175,7 @@ class Record:
         return (mean + step.clip(-longest, longest) - kept).astype(np.float32)
 
     def _level(
-        self, index: int, level: Level, inclusion: np.ndarray, corrections: np.ndarray
+        self, index: int, level: LevelColumns, inclusion: np.ndarray, corrections: np.ndarray
     ) -> LevelDraws:
         offset = np.zeros_like(self.log_auxiliary)
         if index == 0:

@@ -6,9 +6,8 @@ from q2_zidm.numerics import cholesky
 from q2_zidm.numerics.jit import lean_kernel
 from q2_zidm.numerics.random import normal
 from q2_zidm.numerics.reference import by_reference
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.feature import (
-    Table,
+    FeatureSet,
     evaluate,
     gather,
     list_model,
@@ -24,6 +23,7 @@ from q2_zidm.sampler.state import State
 from q2_zidm.sampler.sums import LOG_LIKELIHOOD, SIZE_INFORMATION, SIZE_SCORE
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner
+from q2_zidm.sampler.workers import Workers
 
 _LOG_TOTAL_SHAPES = np.arange(-1.0, 10.0)
 # A climb ends when it is near the mode. From a model that has lost terms, that can take long.
@@ -51,13 +51,13 @@ def moment_state(model: Model, priors: Priors) -> State:
     )
 
 
-def rough_mode(crew: Crew, priors: Priors) -> State:
+def rough_mode(workers: Workers, priors: Priors) -> State:
     """For the paper's model: the likeliest of a few total shapes, and then Fisher scoring for the
     features and for u in turn, at first with the forced terms held at 0.
     """
-    model, start = crew.model, moment_state(crew.model, priors)
+    model, start = workers.model, moment_state(workers.model, priors)
     chain, tuning = (
-        Chain(model, priors, start, np.random.SeedSequence(0), crew),
+        Chain(model, priors, start, np.random.SeedSequence(0), workers),
         Tuner(model).tuning,
     )
 
@@ -68,15 +68,15 @@ def rough_mode(crew: Crew, priors: Priors) -> State:
         return state
 
     state = max(
-        map(scaled, _LOG_TOTAL_SHAPES), key=lambda x: chain.visit(tuning, x)[LOG_LIKELIHOOD].sum()
+        map(scaled, _LOG_TOTAL_SHAPES), key=lambda x: chain.update(tuning, x)[LOG_LIKELIHOOD].sum()
     )
     held = priors._replace(precision=priors.precision.copy())
     held.precision[:, np.r_[tuple(level.forced for level in model.levels)]] = _HELD
     for given in [held] * _STEPS + [priors] * _STEPS:
-        crew.on_blocks(
+        workers.on_blocks(
             lambda table, block: _climb(table, block, _PASSES, 0.0), given, state, chain.streams
         )
-        sums = chain.visit(tuning, state)
+        sums = chain.update(tuning, state)
         information = sums[SIZE_INFORMATION] + np.maximum(sums[SIZE_SCORE], 0) + 1e-3
         state.log_auxiliary[:] += sums[SIZE_SCORE] / information
     return state
@@ -104,7 +104,7 @@ def scatter_start(chain: Chain) -> None:
             mean=np.where(redrawn, drawn, chain.priors.mean),
             precision=np.where(redrawn, _HELD, chain.priors.precision),
         )
-        chain.crew.on_blocks(
+        chain.workers.on_blocks(
             lambda table, block: _climb(table, block, _PASSES, 0.0), held, state, chain.streams
         )
     stretch = np.exp(0.3 * generator.standard_normal(state.group_scale.shape))
@@ -114,7 +114,7 @@ def scatter_start(chain: Chain) -> None:
 
 
 @lean_kernel
-def _climb(whole: Table, features: np.ndarray, passes: int, spread: float) -> None:
+def _climb(whole: FeatureSet, features: np.ndarray, passes: int, spread: float) -> None:
     table = by_reference(whole)
     work = table.work
     for index in features:

@@ -28,7 +28,7 @@ class State(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Sums over a feature's `visits`.
+    """Sums over a feature's `updates`.
 
     inclusion   feature × term: an estimate of the chance that the term is in
     either      The same, for the term or its twin
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
     moments     feature × 3 × column: the coefficients, their squares, and their Newton steps
     """
 
-    visits: np.ndarray
+    updates: np.ndarray
     inclusion: np.ndarray
     either: np.ndarray
     acceptance: np.ndarray
@@ -51,7 +51,7 @@ class Mixture(NamedTuple):
                each has for every rank k the entry k of Lᵀ·centre, and then the column k of L
     peak       By component: its density at the centre, without the 2π that the priors leave out
     model      By component: a hash of its columns
-    chance     How often a visit has the independence move: never until a component is fitted
+    chance     How often an update has the independence move: never until a component is fitted
     """
 
     columns: np.ndarray
@@ -70,11 +70,11 @@ class Tuning(NamedTuple):
     anchor         A typical value of each coefficient, when it is in
     mean           Its mean, with the times that it is out
     step, path     The Hamiltonian move's step size, and the mean length of its path
-    add_chance     By term: how often a visit tries to add it, when it is out
+    add_chance     By term: how often an update tries to add it, when it is out
     delete_chance  The same, to delete it when it is in
-    jump_chance    How often a visit tries a Laplace jump
+    jump_chance    How often an update tries a Laplace jump
     mixture        The independence move's proposal
-    shear_chance   How often a sweep moves it together with u
+    dominant_chance   How often a sweep moves it together with u
     """
 
     cells: np.ndarray
@@ -88,7 +88,7 @@ class Tuning(NamedTuple):
     delete_chance: np.ndarray
     jump_chance: np.ndarray
     mixture: Mixture
-    shear_chance: np.ndarray
+    dominant_chance: np.ndarray
 
 
 def new_tally(model: Model) -> Tally:

@@ -9,7 +9,7 @@ from q2_zidm.numerics.single import add_scaled
 from q2_zidm.sampler import predictors
 from q2_zidm.sampler.feature import (
     ROUNDING,
-    Table,
+    FeatureSet,
     project_information,
     refresh,
     score_information,
@@ -26,14 +26,14 @@ _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.6, 0.02, 1.0
 _ACCEPTANCE = 0.84
 # A quarter of an orbit gives a normal an independent draw. A feature's path is that times its
 # width: the most by which an intercept's standard deviation exceeds that of the information.
-# What was learnt of it before counts as so many visits.
-_PATH, _FIRST_WIDTH, _WIDTHS, _WIDTH_VISITS = 1.7, 1.5, (1.0, 5.0), 24
+# What was learnt of it before counts as so many updates.
+_PATH, _FIRST_WIDTH, _WIDTHS, _WIDTH_UPDATES = 1.7, 1.5, (1.0, 5.0), 24
 # A term is tried by its odds times _BOLDNESS. One that seems settled is still tried with this
-# chance, up to so many of them in a visit.
+# chance, up to so many of them in an update.
 _BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 2.0, 0.15, 2.0
 _JUMP_CHANCE, _CHEAP_JUMP_COLUMNS = 0.3, 12
 # Between these, a feature's chance to move with u rises from 0 to 1, for so many in a sweep.
-_DOMINANCES, _MOST_SHEARS = (0.3, 0.5), 3
+_DOMINANCES, _MOST_DOMINANT = (0.3, 0.5), 3
 
 
 def windows(warmup: int) -> list[int]:
@@ -67,7 +67,7 @@ class Tuner:
             delete_chance=np.ones_like(self._inclusion),
             jump_chance=np.zeros(features),
             mixture=new_mixture(features, len(layout.columns), components),
-            shear_chance=np.zeros(features),
+            dominant_chance=np.zeros(features),
         )
 
     def learn(self, chains: list[Chain], memory: float = 0.6) -> None:
@@ -86,8 +86,8 @@ class Tuner:
             np.linalg.inv(np.linalg.cholesky(matrices))
         )
         chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
-        self.tuning.shear_chance[:] = chances / max(1, chances.sum() / _MOST_SHEARS)
-        if chains[0].tally.visits.any():
+        self.tuning.dominant_chance[:] = chances / max(1, chances.sum() / _MOST_DOMINANT)
+        if chains[0].tally.updates.any():
             self._learn_rates(chains, memory)
             self.learn_paths(chains)
         for chain in chains:
@@ -98,7 +98,7 @@ class Tuner:
         means = self._forced, tuning.cells, tuning.groups, self._dominance
         for mean in means:
             mean *= 1 - share
-        totals = chain.visit(tuning, chain.state)[SIZE_INFORMATION].copy()
+        totals = chain.update(tuning, chain.state)[SIZE_INFORMATION].copy()
         tuning.mean[:] += share * (coefficients - tuning.mean)
         chain.on_blocks(
             lambda table, block: _add_information(table, block, share, totals, *means),
@@ -109,24 +109,24 @@ class Tuner:
         tuning.anchor[is_in] += (coefficients - tuning.anchor)[is_in] / self._times_in[is_in]
 
     def learn_paths(self, chains: list[Chain]) -> None:
-        visits = np.sum([chain.tally.visits for chain in chains], axis=0)
+        updates = np.sum([chain.tally.updates for chain in chains], axis=0)
         given = (self.tuning.factor**2).sum(axis=1)[:, : min(PREDICTORS, self._model.layout.forced)]
         sums = np.sum([chain.tally.moments[:, :2, : given.shape[1]] for chain in chains], axis=0)
-        mean, square = sums.swapaxes(0, 1) / visits[:, None]
+        mean, square = sums.swapaxes(0, 1) / updates[:, None]
         found, held = ((square - mean**2) / given).max(axis=1), (self.tuning.path / _PATH) ** 2
-        variance = (visits * found + _WIDTH_VISITS * held) / (visits + _WIDTH_VISITS)
+        variance = (updates * found + _WIDTH_UPDATES * held) / (updates + _WIDTH_UPDATES)
         self.tuning.path[:] = _PATH * np.sqrt(variance).clip(*_WIDTHS)
 
     def _learn_rates(self, chains: list[Chain], memory: float) -> None:
         tuning, layout = self.tuning, self._model.layout
-        visits = np.sum([chain.tally.visits for chain in chains], axis=0)
-        accepted = sum(chain.tally.acceptance for chain in chains) / visits
-        gain = 2 * visits / (visits + 10)
+        updates = np.sum([chain.tally.updates for chain in chains], axis=0)
+        accepted = sum(chain.tally.acceptance for chain in chains) / updates
+        gain = 2 * updates / (updates + 10)
         step = tuning.step * np.exp(gain * (accepted - _ACCEPTANCE))
         tuning.step[:] = step.clip(_LEAST_STEP, _MOST_STEP)
         if not self._model.terms:
             return
-        shares = sum(chain.tally.inclusion for chain in chains) / visits[:, None]
+        shares = sum(chain.tally.inclusion for chain in chains) / updates[:, None]
         self._inclusion += (1 - memory) * (shares.clip(0, 1) - self._inclusion)
         odds = (self._inclusion + 1e-9) / (1 - self._inclusion + 1e-9)
         least = min(_LEAST_CHANCE, _LEAST_TRIES / self._model.terms)
@@ -141,7 +141,7 @@ class Tuner:
 
 @lean_kernel
 def _add_information(
-    whole: Table,
+    whole: FeatureSet,
     features: np.ndarray,
     share: float,
     totals: np.ndarray,

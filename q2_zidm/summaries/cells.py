@@ -59,7 +59,7 @@ _LOG_WEIGHTS = tuple(map(math.log, WEIGHTS))
 _COIN, _SCALE = range(2)
 
 
-class Cells(NamedTuple):
+class CellSummaries(NamedTuple):
     """A float32 samples × features matrix for each of CELL_COLUMNS, and draws × features of the
     prevalence.
     """
@@ -84,7 +84,7 @@ class Given(NamedTuple):
     family: Family
 
 
-class Tally(NamedTuple):
+class CellSums(NamedTuple):
     """A row for each sample of a block. `limit` is the detection limit, as a value of ψ.
 
     `highest` has the few greatest values of ψ so far and `lowest` those of -ψ, greatest first, laid
@@ -103,7 +103,7 @@ class Tally(NamedTuple):
     highest: np.ndarray
 
 
-class Mixture(NamedTuple):
+class Components(NamedTuple):
     """The components of some cells so far.
 
     top           The greatest log of a component's weight times its likelihood
@@ -120,7 +120,7 @@ class Mixture(NamedTuple):
     coin: Pack
 
 
-def cell_summaries(study: Study, draws: Draws, settings: Settings) -> Cells:
+def cell_summaries(study: Study, draws: Draws, settings: Settings) -> CellSummaries:
     samples, features = study.counts.shape
     subset = spaced_subset(draws, BUDGET.draws(study.counts.size))
     parameters = Parameters(study.design, draws, subset)
@@ -151,22 +151,22 @@ def cell_summaries(study: Study, draws: Draws, settings: Settings) -> Cells:
 
     blocks = spans(samples, min(MOST_SAMPLES_A_BLOCK, MOST_CELLS_A_BLOCK // features))
     run_blocks(work, blocks, thread_count(settings), lambda found: iadd(holders, found))
-    return Cells(cells, holders[:, :features].astype(np.float64) / samples)
+    return CellSummaries(cells, holders[:, :features].astype(np.float64) / samples)
 
 
 def _new_tally(
     counts: np.ndarray, limits: np.ndarray, rank: float, seed: np.random.SeedSequence
-) -> Tally:
+) -> CellSums:
     extra = padded(counts.shape[1]) - counts.shape[1]
     counts = np.pad(np.ascontiguousarray(counts, dtype=np.float32), [(0, 0), (0, extra)])
     samples, width = counts.shape
     sums = np.zeros((4, samples, width))
     extremes = np.full((2, samples, width * (int(rank) + 2)), -1, np.float32)
     log_factorials = gammaln(counts.astype(np.float64) + 1)
-    return Tally(counts, log_factorials, limits, streams(seed, samples), *sums, *extremes)
+    return CellSums(counts, log_factorials, limits, streams(seed, samples), *sums, *extremes)
 
 
-def _finish(tally: Tally, rank: float, draws: int) -> dict[str, np.ndarray]:
+def _finish(tally: CellSums, rank: float, draws: int) -> dict[str, np.ndarray]:
     return {
         "mean": tally.mean / tally.mean.sum(axis=1, keepdims=True),
         "lower": np.abs(_at_rank(tally.lowest, rank)),
@@ -188,7 +188,7 @@ def _at_rank(extremes: np.ndarray, rank: float) -> np.ndarray:
 
 @lean_kernel
 def _add_draws(
-    given: Given, tally: Tally, gammas: Gammas, room: np.ndarray, holders: np.ndarray
+    given: Given, tally: CellSums, gammas: Gammas, room: np.ndarray, holders: np.ndarray
 ) -> None:
     """`holders` is draw × feature: the number of samples that are over the limit."""
     for sample in range(len(tally.counts)):
@@ -200,7 +200,7 @@ def _add_draws(
 
 @routine
 def _condition_on_counts(
-    given: Given, draw: int, sample: int, tally: Tally, gammas: Gammas, room: np.ndarray
+    given: Given, draw: int, sample: int, tally: CellSums, gammas: Gammas, room: np.ndarray
 ) -> None:
     """Set out the distribution of each c, in a component drawn here, and add its moments to the
     tally.
@@ -250,7 +250,7 @@ def _condition_on_counts(
 @inline
 def _component(
     count: Pack, shape: Pack, size: Pack, log_weight: Pack, shift: float, coins: np.ndarray, j: int
-) -> Mixture:
+) -> Components:
     """A negative binomial alone, whose `size` is log (u / r)."""
     tail = single.exp(minimum(size, -size))
     bend = single.log(1 + tail, tail)
@@ -258,11 +258,11 @@ def _component(
     fit = log_weight + count * log_q - shape * (maximum(size, 0.0) + bend)
     scale = minimum(maximum(log_q - shift, _LEAST_LOG_SCALE), _MOST_LOG_SCALE)
     mean = (count + shape) * single.exp(scale)
-    return Mixture(fit, splat_single(1.0), mean, count + shape, scale, load_single(coins, j))
+    return Components(fit, splat_single(1.0), mean, count + shape, scale, load_single(coins, j))
 
 
 @inline
-def _merged(held: Mixture, added: Mixture) -> Mixture:
+def _merged(held: Components, added: Components) -> Components:
     """The added component replaces the one drawn so far by its share of the weight so far."""
     gap = added.top - held.top
     ratio = single.exp(minimum(gap, -gap))
@@ -270,7 +270,7 @@ def _merged(held: Mixture, added: Mixture) -> Mixture:
     old = kept * held.weight
     coin = held.coin * (old + new)
     chosen = coin < new
-    return Mixture(
+    return Components(
         maximum(held.top, added.top),
         old + new,
         kept * held.mean + new * added.mean,
@@ -307,7 +307,7 @@ def _add(sums: np.ndarray, j: int, values: Pack) -> None:
 
 @routine
 def _add_composition(
-    values: np.ndarray, log_scale: np.ndarray, tally: Tally, sample: int, holders: np.ndarray
+    values: np.ndarray, log_scale: np.ndarray, tally: CellSums, sample: int, holders: np.ndarray
 ) -> None:
     lowest, highest, above = tally.lowest[sample], tally.highest[sample], tally.above[sample]
     sums = splat(0.0)

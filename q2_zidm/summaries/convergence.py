@@ -23,7 +23,7 @@ FEWEST_INCLUDED, SHORTEST_RUN = 20, 100
 BLOCK_DRAWS = 1 << 19
 
 
-class Workspace(NamedTuple):
+class SortingRoom(NamedTuple):
     """Room for one quantity. `split` holds a value for each draw of each half chain, end to end.
 
     `place` maps a draw to its position there, or to -1 for the middle draw of an odd chain, and
@@ -68,11 +68,11 @@ def describe(values: np.ndarray, zero_is_out: bool = False) -> np.ndarray:
     return out
 
 
-def _workspace(chains: int, draws: int) -> Workspace:
+def _workspace(chains: int, draws: int) -> SortingRoom:
     count, half = chains * draws, draws // 2
     kept = np.tile((np.arange(draws) < half) | (np.arange(draws) >= draws - half), chains)
     size = 2 * chains * half
-    return Workspace(
+    return SortingRoom(
         place=np.where(kept, np.cumsum(kept) - 1, -1),
         scores=_normal_scores(size),
         order=np.empty(count, np.uint32),
@@ -95,7 +95,7 @@ def _describe_rows(
     bits: np.ndarray,
     draws: int,
     zero_is_out: bool,
-    work: Workspace,
+    work: SortingRoom,
     out: np.ndarray,
 ) -> None:
     for row in range(len(rows)):
@@ -134,7 +134,7 @@ def _value_at(values: np.ndarray, order: np.ndarray, size: int, rank: float) -> 
 
 
 @routine
-def _diagnose(values: np.ndarray, half: int, work: Workspace, out: np.ndarray) -> None:
+def _diagnose(values: np.ndarray, half: int, work: SortingRoom, out: np.ndarray) -> None:
     count = len(values)
     tail = math.inf
     for share in (0.05, 0.95):

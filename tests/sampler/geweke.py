@@ -8,9 +8,9 @@ on another draw of the parameters, so that they know nothing of the start.
 import numpy as np
 
 from benchmarks.reference import joint
-from q2_zidm.sampler.crew import Crew
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.sampler.tuning import Tuner
+from q2_zidm.sampler.workers import Workers
 
 # A correct move puts a statistic beyond this many standard errors once in 150,000.
 LIMIT = 4.5
@@ -19,7 +19,7 @@ COMPONENTS = 24
 
 
 def new_chain(model, priors, state):
-    return Chain(model, priors, state, np.random.SeedSequence(0), Crew(model))
+    return Chain(model, priors, state, np.random.SeedSequence(0), Workers(model))
 
 
 def blind_tuning(generator, model, priors, log_auxiliary):
@@ -40,7 +40,7 @@ def blind_tuning(generator, model, priors, log_auxiliary):
     # A path with the right information is nearly exact without its ratio.
     tuning.groups[:] *= generator.uniform(0, 12, tuning.groups.shape)
     tuning.mixture.chance[::2] = 1
-    tuning.shear_chance[:] = np.arange(model.features) % 2 * 0.3
+    tuning.dominant_chance[:] = np.arange(model.features) % 2 * 0.3
     return tuning
 
 

@@ -1,4 +1,4 @@
-"""A feature's moves one at a time: in a visit the others would repair most of their faults."""
+"""A feature's moves one at a time: in an update the others would repair most of their faults."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from polyagamma import random_polyagamma
 from q2_zidm import api
 from q2_zidm.design.build import build_study
 from q2_zidm.empirical.fit import fit_priors
-from q2_zidm.sampler import crew
+from q2_zidm.sampler import workers
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.moves import polya_gamma
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
@@ -67,7 +67,7 @@ def as_bytes(result):
 )
 def test_any_number_of_threads_gives_the_same_bytes(options, monkeypatch):
     """With several blocks, a mixture, a Pólya-Gamma step and a refinement."""
-    monkeypatch.setattr(crew, "_BLOCK_CELLS", 150)
+    monkeypatch.setattr(workers, "_BLOCK_CELLS", 150)
     short = {"draws": 40, "snapshots": 40, "early_mixture": True}
     monkeypatch.setattr(api, "make_plan", lambda *given: make_plan(*given)._replace(**short))
     answers, reviews = [answer(False, [0, 7, 8, 19], 20), answer(True, [], 20)] * 3, []

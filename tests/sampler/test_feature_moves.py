@@ -37,8 +37,8 @@ def wrong(case, prior):
     return {prior: FAULTS[prior](getattr(packed(case).priors, prior))}
 
 
-def visits(chain, tuning):
-    chain.visit(tuning, chain.state, 4)
+def updates(chain, tuning):
+    chain.update(tuning, chain.state, 4)
 
 
 def polya_gamma(chain, tuning):
@@ -68,13 +68,13 @@ def lone(move, times, case, fault):
         lone("recentring", 3, "random effects", "log_odds"),
         (polya_gamma, "adaptive", "precision"),
         (polya_gamma, "random effects", "mean"),
-        (visits, "original", "log_odds"),
-        (visits, "adaptive", "mean"),
-        (visits, "adaptive", "family"),
-        (visits, "no zero inflation", "precision"),
-        (visits, "no zero inflation", "evenness"),
-        (visits, "random effects", "group_mean"),
-        (visits, "random effects and no zero inflation", "group_precision"),
+        (updates, "original", "log_odds"),
+        (updates, "adaptive", "mean"),
+        (updates, "adaptive", "family"),
+        (updates, "no zero inflation", "precision"),
+        (updates, "no zero inflation", "evenness"),
+        (updates, "random effects", "group_mean"),
+        (updates, "random effects and no zero inflation", "group_precision"),
     ],
 )
 def test_a_move_keeps_the_posterior_and_no_other(move, case, fault):
@@ -96,14 +96,14 @@ def tally_scores(case, **faults):
     """The tallies against the truth that the data were drawn from."""
     features = packed(case)
     model, priors, counts = features.model, features.priors, features.counts
-    tally = features.run(visits, **faults)[0].tally
+    tally = features.run(updates, **faults)[0].tally
     truth, twin = geweke.included_terms(model, features.start), model.layout.twin
     truths = {"inclusion": truth, "either": np.maximum(truth, truth[..., twin] * (twin >= 0))}
     return {
         name: geweke.z_scores(
             geweke.term_statistics(model, priors, counts, values),
             geweke.term_statistics(
-                model, priors, counts, getattr(tally, name) / tally.visits[:, None]
+                model, priors, counts, getattr(tally, name) / tally.updates[:, None]
             ),
         )
         for name, values in truths.items()
@@ -120,7 +120,7 @@ def test_the_tallies_are_unbiased(case):
 
 def test_newton_steps_average_nothing_and_steady_a_mean():
     features = packed("adaptive")
-    chain = features.run(lambda chain, tuning: chain.visit(tuning, chain.state, 1))[0]
+    chain = features.run(lambda chain, tuning: chain.update(tuning, chain.state, 1))[0]
     forced = features.model.layout.forced
     drawn, _, steps = chain.tally.moments[..., :forced].swapaxes(0, 1)
     assert np.abs(steps.mean(axis=0) / steps.std(axis=0) * len(steps) ** 0.5).max() < geweke.LIMIT
@@ -130,6 +130,6 @@ def test_newton_steps_average_nothing_and_steady_a_mean():
 
 def test_the_tally_is_steadier_than_the_indicator():
     features = packed("adaptive")
-    chain = features.run(lambda chain, tuning: chain.visit(tuning, chain.state, 1))[0]
+    chain = features.run(lambda chain, tuning: chain.update(tuning, chain.state, 1))[0]
     indicator = features.model.included(chain.state.coefficients)
     assert (chain.tally.inclusion.var(axis=0) < 0.9 * indicator.var(axis=0)).all()

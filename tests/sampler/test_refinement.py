@@ -10,8 +10,8 @@ from q2_zidm.sampler.refinement import Review, refine, share_out
 from tests.sampler import geweke
 
 FEATURES, DRAWS = 4500, 3
-VISITS = (np.arange(FEATURES) % 10 > 0) * (6 - np.arange(FEATURES) % 2 * 3)
-CHOSEN = np.flatnonzero(VISITS)
+UPDATES = (np.arange(FEATURES) % 10 > 0) * (6 - np.arange(FEATURES) % 2 * 3)
+CHOSEN = np.flatnonzero(UPDATES)
 OWN = np.arange(FEATURES) % DRAWS, np.arange(FEATURES)
 
 
@@ -29,14 +29,14 @@ def refined(groups, wrong_u=False):
     for draw in range(DRAWS):
         chain.state = joint.replicate(start, draw)
         record.keep(0)
-    chain.tally.visits[:] = 1
+    chain.tally.updates[:] = 1
     before = joint.states_in(model, record.draws(0, 1))
     for kept, given in zip(before, start, strict=True):
         np.testing.assert_allclose(kept, given, rtol=1e-3, atol=1e-6)
 
     if wrong_u:
         record.log_auxiliary[:] = record.log_auxiliary[:, :1]
-    refine(record, 0, VISITS, geweke.blind_tuning(generator, model, priors, 1.0))
+    refine(record, 0, UPDATES, geweke.blind_tuning(generator, model, priors, 1.0))
     after = joint.states_in(model, record.draws(0, 1))
     after = after._replace(log_auxiliary=before.log_auxiliary) if wrong_u else after
     statistics = (geweke.feature_statistics(model, priors, s, counts) for s in (before, after))
@@ -53,8 +53,8 @@ def test_refinement_keeps_the_posterior(groups):
     for old, new in zip(before[:3], after[:3], strict=True):
         np.testing.assert_array_equal(np.delete(old, CHOSEN, 1), np.delete(new, CHOSEN, 1))
     np.testing.assert_array_equal(before.log_auxiliary, after.log_auxiliary)
-    np.testing.assert_array_equal(tally.visits[CHOSEN], DRAWS * VISITS[CHOSEN])
-    assert set(np.delete(tally.visits, CHOSEN)) == {1}
+    np.testing.assert_array_equal(tally.updates[CHOSEN], DRAWS * UPDATES[CHOSEN])
+    assert set(np.delete(tally.updates, CHOSEN)) == {1}
 
 
 def test_refinement_given_the_u_of_another_draw_is_caught():
@@ -64,11 +64,11 @@ def test_refinement_given_the_u_of_another_draw_is_caught():
 def shared_out(failing, shortfall, before=()):
     """For 40 features, of which the first have these."""
     failing, shortfall, before = (np.pad(x, (0, 40 - len(x))) for x in (failing, shortfall, before))
-    visits = share_out(Review(not failing.any(), failing > 0, shortfall), before.astype(int))
-    return np.trim_zeros(visits, "b").tolist()
+    updates = share_out(Review(not failing.any(), failing > 0, shortfall), before.astype(int))
+    return np.trim_zeros(updates, "b").tolist()
 
 
-def test_visits_go_by_the_shortfall_and_grow_while_a_feature_fails():
+def test_updates_go_by_the_shortfall_and_grow_while_a_feature_fails():
     assert shared_out([0, 0, 1, 0], [0.9, 1.2, np.inf, 2.2]) == [0, 1, 4, 2]
     assert shared_out([0, 0, 1], [0, 1.2, 1.3], [0, 1, 4]) == [0, 0, 16]
 

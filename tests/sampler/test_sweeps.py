@@ -26,7 +26,7 @@ def tables(case):
 
 
 def auxiliary_steps(chain, tuning):
-    sums_at = functools.partial(chain.visit, tuning)
+    sums_at = functools.partial(chain.update, tuning)
     sums = sums_at(chain.state)
     for _ in range(4):
         auxiliary.update_auxiliary(chain.state, sums, sums_at, chain.generator)

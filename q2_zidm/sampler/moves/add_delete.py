@@ -3,7 +3,7 @@
 Put the term last in the block, whose factor L ends in the triangle S. With g the last entries of
 L⁻¹∇ at the smaller model, adding the term draws ξ ~ N(0, I) and steps by L⁻ᵀ(0, g + ξ). So its
 slopes β are drawn around a Newton step, and the other coefficients follow by their regression on
-β. Deleting steps back along the same line, to β = 0. That shear has the Jacobian 1, so
+β. Deleting steps back along the same line, to β = 0. That map has the Jacobian 1, so
 
     ratio of adding = π(larger) / π(smaller) · prior odds / (N(ξ) · |S|)
 

@@ -1,4 +1,4 @@
-"""A blocked update of a dominant feature and u: its usual moves, along the `Shear`.
+"""A blocked update of a dominant feature and u: its usual moves, with u `NonCentred`.
 
 The other features' presence η, components and Poisson means λ are first drawn given their counts,
 and then forgotten, as in data augmentation (Tanner and Wong 1987). Given the component,
@@ -15,7 +15,7 @@ from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import copy_rows
 from q2_zidm.sampler.feature import (
-    Table,
+    FeatureSet,
     evaluate,
     factorise,
     gather,
@@ -36,7 +36,9 @@ _LEAST_STEP, _MOST_STEP, _PATH = 0.15, 0.7, 1.5
 _ROUNDS = 2
 
 
-def draw_others(table: Table, features: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+def draw_others(
+    table: FeatureSet, features: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
     """The features' part of A and of B, as two rows."""
     counts = table.counts[features, : len(table.state.log_auxiliary)]
     shape, missed = np.empty((2, *counts.shape))
@@ -46,7 +48,7 @@ def draw_others(table: Table, features: np.ndarray, generator: np.random.Generat
 
 @lean_kernel
 def _draw_components(
-    whole: Table, features: np.ndarray, shape: np.ndarray, missed: np.ndarray
+    whole: FeatureSet, features: np.ndarray, shape: np.ndarray, missed: np.ndarray
 ) -> None:
     """Each cell's η·γ and 1 − q."""
     table = by_reference(whole)
@@ -61,14 +63,14 @@ def _draw_components(
 
 
 @lean_kernel
-def move_dominant(whole: Table, tuned: Tuning, index: int, cells: np.ndarray) -> None:
-    """The table's workspace has the shear, and `cells` is room for the information along it."""
+def move_dominant(whole: FeatureSet, tuned: Tuning, index: int, cells: np.ndarray) -> None:
+    """The table's workspace has u non-centred, and `cells` is room for the information."""
     table, tuning = by_reference(whole), by_reference(tuned)
     feature = by_reference(take_feature(table, index, index, 0))
-    work, shear, terms = table.work, table.work.shear, len(table.layout.twin)
+    work, noncentred, terms = table.work, table.work.noncentred, len(table.layout.twin)
     refresh(feature)
-    for i, shift in enumerate(shear.shift):
-        shear.held[i] = -shift
+    for i, shift in enumerate(noncentred.shift):
+        noncentred.held[i] = -shift
 
     # The proposals go by the information at the feature's mean, which no move here changes.
     work.block.size[0] = table.layout.forced
@@ -91,5 +93,5 @@ def move_dominant(whole: Table, tuned: Tuning, index: int, cells: np.ndarray) ->
         step = _LEAST_STEP + (_MOST_STEP - _LEAST_STEP) * uniform(feature.stream)
         hamiltonian(feature, step, _PATH)
     refresh(feature)
-    for i, shift in enumerate(shear.shift):
+    for i, shift in enumerate(noncentred.shift):
         table.state.log_auxiliary[i] += shift

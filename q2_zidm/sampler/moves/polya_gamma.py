@@ -17,7 +17,7 @@ from q2_zidm.numerics.reference import by_reference
 from q2_zidm.numerics.single import add_scaled
 from q2_zidm.sampler.feature import (
     Feature,
-    Table,
+    FeatureSet,
     factorise,
     gather,
     refresh,
@@ -32,7 +32,9 @@ from q2_zidm.sampler.predictors import PRESENCE, SCORES, information_row
 LARGEST_LOGIT = 100.0
 
 
-def update_presence(table: Table, features: np.ndarray, generator: np.random.Generator) -> None:
+def update_presence(
+    table: FeatureSet, features: np.ndarray, generator: np.random.Generator
+) -> None:
     cells = np.zeros((len(features), len(table.state.log_auxiliary)))
     _exchange(table, features, cells, False)
     tilts = cells.clip(-LARGEST_LOGIT, LARGEST_LOGIT)
@@ -41,7 +43,7 @@ def update_presence(table: Table, features: np.ndarray, generator: np.random.Gen
 
 
 @lean_kernel
-def _exchange(whole: Table, features: np.ndarray, cells: np.ndarray, drawn: bool) -> None:
+def _exchange(whole: FeatureSet, features: np.ndarray, cells: np.ndarray, drawn: bool) -> None:
     """Write each cell's logit θ into `cells` or, once ω is `drawn` there, use it."""
     table = by_reference(whole)
     logits = table.work.current[PRESENCE]

@@ -1,4 +1,4 @@
-"""A visit to a feature: each of its moves once, given u."""
+"""An update of a feature: each of its moves once, given u."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.reference import by_reference
 from q2_zidm.sampler.feature import (
     Feature,
-    Table,
+    FeatureSet,
     factorise,
     gather,
     is_in,
@@ -27,21 +27,21 @@ from q2_zidm.sampler.moves.recentring import recentre
 from q2_zidm.sampler.state import Tally, Tuning
 from q2_zidm.sampler.sums import add_to_sums
 
-# The longest Hamiltonian path with group effects, and that of a feature that gets extra visits.
+# The longest Hamiltonian path with group effects, and that of a feature that gets extra updates.
 _GROUP_LEAPS, _SLOW_LEAPS = 10, 24
 
 
 @lean_kernel
-def visit_features(
-    whole: Table,
+def update_features(
+    whole: FeatureSet,
     tuned: Tuning,
     tallied: Tally,
     features: np.ndarray,
     first_row: int,
-    visits: np.ndarray,
+    updates: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Give each feature its `visits`, and then add it to the samples' `sums`.
+    """Give each feature its `updates`, and then add it to the samples' `sums`.
 
     Their states are in the rows from `first_row` on, a set for each draw of the samples' offsets.
     """
@@ -51,14 +51,14 @@ def visit_features(
             row = first_row + draw * len(features) + k
             feature = by_reference(take_feature(table, index, row, draw))
             refresh(feature)
-            times = visits[index]
+            times = updates[index]
             for _ in range(times):
-                _visit(feature, tuning, tally, index, _GROUP_LEAPS if times == 1 else _SLOW_LEAPS)
+                _update(feature, tuning, tally, index, _GROUP_LEAPS if times == 1 else _SLOW_LEAPS)
             add_to_sums(table.work.current, sums)
 
 
 @routine
-def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: int) -> None:
+def _update(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: int) -> None:
     """Group effects move a feature's coefficients too far for its mixture to be of use."""
     step, groups = tuning.step[index], tuning.groups[index]
     if len(feature.layout.group_of):
@@ -71,7 +71,7 @@ def _visit(feature: Feature, tuning: Tuning, tally: Tally, index: int, leaps: in
             independence(feature, tuning.mixture, index)
         _move_coefficients(feature, tuning, tally, index)
         tally.acceptance[index] += hamiltonian(feature, step, tuning.path[index])
-    tally.visits[index] += 1
+    tally.updates[index] += 1
     _tally_moments(feature, tally.moments[index])
 
 

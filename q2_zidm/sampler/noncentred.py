@@ -7,7 +7,8 @@ with the feature's parameters, by the change in the mode that it would have give
 
 w is held, so the Jacobian is 1. The other features' Poisson means λ are held too, which leaves them
 the log density −A·x − B·e^−x, with A = Σ η·γ and B = Σ r·λ. Here x and B are relative to the u at
-which the shear was set up.
+which it was set up. This is a non-centred parameterisation (Papaspiliopoulos, Roberts and
+Sköld 2007).
 """
 
 import math
@@ -20,7 +21,7 @@ from q2_zidm.sampler.likelihood import MOST_LOG_SHAPE
 from q2_zidm.sampler.predictors import LOG_SHAPE, SHAPE_SCORE, SIZE, SIZE_SCORE
 
 
-class Shear(NamedTuple):
+class NonCentred(NamedTuple):
     """By sample. With no samples, u is held.
 
     shapes, amounts    A and B
@@ -37,46 +38,46 @@ class Shear(NamedTuple):
     by_size: np.ndarray
 
 
-def new_shear(shapes: np.ndarray, amounts: np.ndarray) -> Shear:
-    return Shear(shapes, amounts, *np.zeros((4, len(shapes))))
+def new_noncentred(shapes: np.ndarray, amounts: np.ndarray) -> NonCentred:
+    return NonCentred(shapes, amounts, *np.zeros((4, len(shapes))))
 
 
-def no_shear() -> Shear:
-    return new_shear(np.zeros(0), np.zeros(0))
+def held_u() -> NonCentred:
+    return new_noncentred(np.zeros(0), np.zeros(0))
 
 
 @routine
-def shift_size(shear: Shear, counts: np.ndarray, point: np.ndarray) -> None:
+def shift_size(noncentred: NonCentred, counts: np.ndarray, point: np.ndarray) -> None:
     """Add x to the size of a point that is about to be scored."""
-    for i, held in enumerate(shear.held):
-        shear.shift[i], shear.by_shape[i], shear.by_size[i] = held, 0.0, 0.0
+    for i, held in enumerate(noncentred.held):
+        noncentred.shift[i], noncentred.by_shape[i], noncentred.by_size[i] = held, 0.0, 0.0
         if counts[i] > 0:
             shape = math.exp(min(MOST_LOG_SHAPE, 1.0 * point[LOG_SHAPE, i]))
             amount = counts[i] * math.exp(-1.0 * point[SIZE, i])
-            shapes, amounts = shear.shapes[i] + shape, shear.amounts[i] + amount
-            shear.shift[i] += math.log(amounts / shapes)
-            shear.by_shape[i], shear.by_size[i] = shape / shapes, amount / amounts
-        point[SIZE, i] += shear.shift[i]
+            shapes, amounts = noncentred.shapes[i] + shape, noncentred.amounts[i] + amount
+            noncentred.shift[i] += math.log(amounts / shapes)
+            noncentred.by_shape[i], noncentred.by_size[i] = shape / shapes, amount / amounts
+        point[SIZE, i] += noncentred.shift[i]
 
 
 @routine
-def score_others(shear: Shear, point: np.ndarray) -> float:
-    """The other features' log density. The point's scores become those along the shear."""
+def score_others(noncentred: NonCentred, point: np.ndarray) -> float:
+    """The other features' log density. The point's scores become those with w held."""
     log_density = 0.0
-    for i, shift in enumerate(shear.shift):
-        amount = shear.amounts[i] * math.exp(-shift)
-        log_density -= shear.shapes[i] * shift + (amount - shear.amounts[i])
-        force = point[SIZE_SCORE, i] - shear.shapes[i] + amount
-        point[SHAPE_SCORE, i] -= force * shear.by_shape[i]
-        point[SIZE_SCORE, i] -= force * shear.by_size[i]
+    for i, shift in enumerate(noncentred.shift):
+        amount = noncentred.amounts[i] * math.exp(-shift)
+        log_density -= noncentred.shapes[i] * shift + (amount - noncentred.amounts[i])
+        force = point[SIZE_SCORE, i] - noncentred.shapes[i] + amount
+        point[SHAPE_SCORE, i] -= force * noncentred.by_shape[i]
+        point[SIZE_SCORE, i] -= force * noncentred.by_size[i]
     return log_density
 
 
 @routine
-def shear_information(shear: Shear, cells: np.ndarray) -> None:
-    """Make the Fisher information of the last point that along the shear."""
-    for i, others in enumerate(shear.shapes):
-        k, m, shared, size = shear.by_shape[i], shear.by_size[i], cells[2, i], cells[5, i]
+def noncentred_information(noncentred: NonCentred, cells: np.ndarray) -> None:
+    """Make the Fisher information of the last point that with w held."""
+    for i, others in enumerate(noncentred.shapes):
+        k, m, shared, size = noncentred.by_shape[i], noncentred.by_size[i], cells[2, i], cells[5, i]
         cells[0, i] = max(0.0, cells[0, i] - k * (2 * shared - k * size)) + k * k * others
         cells[1, i] -= k * cells[4, i]
         cells[2, i] = (1 - m) * (shared - k * size) + k * m * others

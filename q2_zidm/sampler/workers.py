@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from q2_zidm.sampler.feature import Table, new_workspace
+from q2_zidm.sampler.feature import FeatureSet, new_workspace
 from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import State, sample_offsets
@@ -15,7 +15,7 @@ from q2_zidm.sampler.state import State, sample_offsets
 _BLOCK_CELLS = 100_000
 
 
-class Crew:
+class Workers:
     """Leaving its context, as after Ctrl-C, stops every thread at its next block."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
@@ -24,7 +24,7 @@ class Crew:
         count = -(-model.counts.size // _BLOCK_CELLS)
         self.blocks = np.array_split(np.arange(model.features), min(count, model.features))
 
-    def __enter__(self) -> "Crew":
+    def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -38,7 +38,7 @@ class Crew:
 
     def on_blocks(
         self,
-        work: Callable[[Table, np.ndarray], Any],
+        work: Callable[[FeatureSet, np.ndarray], Any],
         priors: Priors,
         state: State,
         streams: np.ndarray | None = None,
@@ -52,11 +52,13 @@ class Crew:
 
     def table(
         self, priors: Priors, state: State, offsets: np.ndarray, streams: np.ndarray
-    ) -> Table:
+    ) -> FeatureSet:
         """A table with this thread's workspace."""
         if self._stopped:
             raise CancelledError
         if not hasattr(self._local, "work"):
             self._local.work = new_workspace(self.model)
         model = self.model
-        return Table(model.layout, model.counts, priors, state, offsets, streams, self._local.work)
+        return FeatureSet(
+            model.layout, model.counts, priors, state, offsets, streams, self._local.work
+        )

@@ -1,16 +1,30 @@
-"""What the user asked of a fit."""
+"""What the user asked of a fit. Each option is declared here, once."""
 
-import sys
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Integral, Real
+from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
+from q2_zidm.options import (
+    Between,
+    ColumnLevels,
+    CoreCount,
+    OneOf,
+    Option,
+    Phrase,
+    Phrases,
+    Switch,
+    TaxonomicRank,
+    Trait,
+    WholeNumber,
+    option,
+)
 
 MODELS = ("adaptive", "original")
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
-_LARGEST_WHOLE = 10**15
+
+_FORMULA = Phrase("text such as 'body-site + age'")
+_COLUMN = Phrase("the name of a metadata column")
+_VARIANCE = Between("a finite number above 0", 0)
+_INCLUSION = Between("a probability above 0 and below 1", 0, 1)
 
 
 @dataclass(frozen=True)
@@ -21,161 +35,215 @@ class Settings:
     `reference_levels` a mapping from column to level.
     """
 
-    select: bool = False
-    formula: str | None = None
-    presence_formula: str | None = None
-    forced_terms: tuple[str, ...] = ()
-    random_effects: tuple[str, ...] = ()
-    reference_levels: tuple[str, ...] = ()
-    model: str = "adaptive"
-    zero_inflation: bool = True
-    abundance_prior_variance: float | None = None
-    presence_prior_variance: float | None = None
-    abundance_prior_inclusion: float | None = None
-    presence_prior_inclusion: float | None = None
-    fdr: float = 0.1
-    prevalence_cutoff: float = 0.0
-    min_depth: int = 1
-    chains: int = 4
-    warmup: int | None = None
-    draws: int | None = None
-    thin: int | None = None
-    random_seed: int = 0
-    num_threads: int = 1
-    total_load: str | None = None
-    spike_in: tuple[str, ...] = ()
-    min_fold_change: float = 1.0
-    detection_limit: float = 1e-4
-    proportions: bool = False
-    read_depth: str | None = None
-    rank: str | None = None
+    # The actions take these in this order, and callers may go by position: a new one goes last.
+    select: bool = option(False, Switch(), "Whether terms are candidates, or always in the model.")
+    formula: str | None = option(
+        None,
+        _FORMULA,
+        "The metadata columns that may affect abundance, such as 'body-site + age'. 'a:b' is an "
+        "interaction, 'a*b' is 'a + b + a:b', and 'log(x)' a logarithm. '.' stands for every "
+        "usable column, and '. - x' for all but x. 'ordered(stage)' compares each level with the "
+        "one before, and 'spline(month)' fits a curve. '(1|subject)' and '(month|subject)' are "
+        "random effects, as in lme4.",
+        Trait.COLUMNS,
+    )
+    presence_formula: str | None = option(
+        None,
+        _FORMULA,
+        "The columns that may affect whether a feature is present at all. By default they are "
+        "those of the formula; '1' means none.",
+        Trait.COLUMNS,
+        Trait.PRESENCE,
+    )
+    forced_terms: tuple[str, ...] = option(
+        (),
+        Phrases(),
+        "Terms to adjust for, such as batch or age. They are always in the model, and get an "
+        "effect but no MPPI.",
+        Trait.SELECTION,
+        Trait.COLUMNS,
+    )
+    random_effects: tuple[str, ...] = option(
+        (),
+        Phrases(),
+        "Columns that group related samples, such as subject or cage. Name them whenever one "
+        "individual or place was sampled more than once, or the findings will look too certain. "
+        "'month|subject' also gives each subject its own slope of month: use it to compare time "
+        "courses.",
+        Trait.COLUMNS,
+    )
+    reference_levels: tuple[str, ...] = option(
+        (),
+        ColumnLevels(),
+        "The level that a column's other levels are compared with, as 'column::value'. By default "
+        "it is the first in sorted order.",
+        Trait.COLUMNS,
+    )
+    model: str = option(
+        "adaptive",
+        OneOf(MODELS),
+        "'adaptive' first fits its priors to the counts, then samples with those fixed. 'original' "
+        "is the published model with its priors: use it to reproduce the paper. It makes no "
+        "allowance for how many associations are tested.",
+    )
+    zero_inflation: bool = option(
+        True,
+        Switch(),
+        "Whether a feature can be truly absent from a sample, and not just missed. Without this "
+        "the model is a Dirichlet-multinomial regression, with no effects on presence.",
+    )
+    abundance_prior_variance: float | None = option(
+        None,
+        _VARIANCE,
+        "The prior variance of an effect on abundance; a larger one expects larger effects. By "
+        "default 'adaptive' fits it to the counts, and 'original' uses 10.",
+        Trait.PRIOR,
+    )
+    presence_prior_variance: float | None = option(
+        None,
+        _VARIANCE,
+        "The prior variance of an effect on presence; a larger one expects larger effects. By "
+        "default 'adaptive' fits it to the counts, and 'original' uses 10.",
+        Trait.PRIOR,
+        Trait.PRESENCE,
+    )
+    abundance_prior_inclusion: float | None = option(
+        None,
+        _INCLUSION,
+        "The probability, before seeing the data, that a term affects a feature's abundance. By "
+        "default 'adaptive' fits it to the counts, and 'original' uses 0.5.",
+        Trait.SELECTION,
+        Trait.PRIOR,
+        Trait.UNPOOLED,
+    )
+    presence_prior_inclusion: float | None = option(
+        None,
+        _INCLUSION,
+        "The probability, before seeing the data, that a term affects a feature's presence. By "
+        "default 'adaptive' fits it to the counts, and 'original' uses 0.5.",
+        Trait.SELECTION,
+        Trait.PRIOR,
+        Trait.PRESENCE,
+        Trait.UNPOOLED,
+    )
+    fdr: float = option(
+        0.1,
+        Between("a share above 0 and at most 1 (0.1 is 10%)", 0, 1, with_high=True),
+        "The share of false findings that you accept. An association is selected if its q-value is "
+        "at most this and its certainty is at least 0.5. With 1, only the certainty counts. In the "
+        "'original' model the MPPI takes the certainty's place.",
+        Trait.SELECTION,
+    )
+    prevalence_cutoff: float = option(
+        0.0,
+        Between("a share from 0 to 1 (0.1 is 10%)", 0, 1, with_low=True, with_high=True),
+        "Leave out features that are seen in a smaller share of the samples than this.",
+        in_selection=0.1,
+    )
+    min_depth: int = option(1, WholeNumber(0), "Leave out samples with fewer reads than this.")
+    chains: int = option(
+        4,
+        WholeNumber(1),
+        "How many independent runs of the sampler to make. Whether they agree is the test of "
+        "convergence.",
+        Trait.UNPOOLED,
+    )
+    warmup: int | None = option(
+        None,
+        WholeNumber(0),
+        "The steps that each chain takes before any is kept. By default it is chosen for you.",
+        Trait.UNPOOLED,
+    )
+    draws: int | None = option(
+        None,
+        WholeNumber(1),
+        "The draws to keep from each chain. By default it is chosen for you.",
+        Trait.UNPOOLED,
+    )
+    thin: int | None = option(
+        None,
+        WholeNumber(1),
+        "The steps between two kept draws. Raising it makes the run longer and the result more "
+        "precise, in no more memory. By default it is chosen for you.",
+        Trait.UNPOOLED,
+    )
+    random_seed: int = option(
+        0,
+        WholeNumber(0, float("inf")),
+        "The same seed and inputs give the same result every time.",
+        Trait.UNPOOLED,
+    )
+    num_threads: int = option(
+        1,
+        CoreCount(0),
+        "How many cores to use; 0 means all of them. It changes the speed, never the result.",
+        Trait.SPEED,
+    )
+    total_load: str | None = option(
+        None,
+        _COLUMN,
+        "A numeric metadata column with each sample's total amount, such as cells or copies per "
+        "gram by flow cytometry or qPCR, and not its logarithm. Effects on abundance are then "
+        "changes in absolute amount.",
+        Trait.COLUMNS,
+    )
+    spike_in: tuple[str, ...] = option(
+        (),
+        Phrases(),
+        "The IDs of features that were added to every sample in equal amounts. Effects on "
+        "abundance are then changes in absolute amount, and these features are not reported.",
+    )
+    min_fold_change: float = option(
+        1.0,
+        Between("a finite number, 1 or more (2 is twice or half)", 1, with_low=True),
+        "An effect on abundance counts towards a certainty only where it is at least this large: 2 "
+        "is twice or half. For a numeric column it is the change over two standard deviations.",
+    )
+    detection_limit: float = option(
+        1e-4,
+        Between("a share above 0 and below 1 (1e-4 is 0.01%)", 0, 1),
+        "The share of a sample over which a feature counts towards its prevalence, and so towards "
+        "the core microbiome: 0.0001 is 0.01%. It changes no other result.",
+        Trait.UNPOOLED,
+    )
+    proportions: bool = option(
+        False,
+        Switch(),
+        "The table holds shares or percentages, as MetaPhlAn writes, and not counts. A zero then "
+        "means 'under this sample's detection limit'. Pipelines set this for a RelativeFrequency "
+        "table.",
+    )
+    read_depth: str | None = option(
+        None,
+        _COLUMN,
+        "For a table of shares: a metadata column with each sample's number of reads, which makes "
+        "its detection limit more exact.",
+        Trait.COLUMNS,
+    )
+    rank: str | None = option(
+        None,
+        TaxonomicRank(RANKS),
+        "Sum the features to this rank first: genus, family and so on, or a level's number. It "
+        "needs a taxonomy, unless the IDs are lineages. Features with no name at that rank are "
+        "kept under their nearest named ancestor.",
+    )
 
     def __post_init__(self) -> None:
-        for name, check in _CHECKS.items():
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+        for name, declared in OPTIONS.items():
+            object.__setattr__(self, name, declared.check(name, getattr(self, name)))
 
 
-_Check = Callable[[str, Any], Any]
+OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Settings)}
 
 
-def _refusal(name: str, wanted: str, value: object) -> ValueError:
-    vast = isinstance(value, int) and abs(value) > 10**20
-    shown = "a number of over 20 digits" if vast else repr(value)
-    return ValueError(f"{name} must be {wanted}, not {shown}.")
+def options_with(trait: Trait) -> list[str]:
+    return [name for name, declared in OPTIONS.items() if trait in declared.traits]
 
 
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise _refusal(name, "True or False", value)
-    return bool(value)
-
-
-def _formula(name: str, value: Any) -> str | None:
-    """A form's empty box means no formula."""
-    if value is not None and not isinstance(value, str):
-        raise _refusal(name, "text such as 'body-site + age'", value)
-    return value if value and value.strip() else None
-
-
-def _column(name: str, value: Any) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise _refusal(name, "the name of a metadata column", value)
-    return value if value and value.strip() else None
-
-
-def _texts(name: str, value: Any) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    if isinstance(value, str):
-        value = [value]
-    if isinstance(value, Mapping) or not isinstance(value, Iterable):
-        raise _refusal(name, "text or a list of texts", value)
-    items = list(value)
-    if not all(isinstance(item, str) for item in items):
-        raise _refusal(name, "text or a list of texts", items)
-    if isinstance(value, set | frozenset):
-        items.sort()  # A set's order changes from one run to the next.
-    return tuple(dict.fromkeys(str(item) for item in items if item.strip()))
-
-
-def _references(name: str, value: Any) -> tuple[str, ...]:
-    if isinstance(value, Mapping):
-        value = [f"{column}::{level}" for column, level in value.items()]
-    return _texts(name, value)
-
-
-def _model(name: str, value: Any) -> str:
-    if not isinstance(value, str) or value not in MODELS:
-        raise _refusal(name, " or ".join(map(repr, MODELS)), value)
-    return value
-
-
-def _rank(name: str, value: Any) -> str | None:
-    """A name in lower case, or a number as text."""
-    text = "" if value is None else str(value).strip().lower()
-    if text and text not in RANKS and not (text.isdecimal() and 0 < int(text[:9]) < 100):
-        raise _refusal(name, f"one of {', '.join(RANKS)}, or a level's number", value)
-    return str(int(text)) if text.isdecimal() else text or None
-
-
-def _number(wanted: str, allowed: Callable[[float], bool]) -> _Check:
-    def check(name: str, value: Any) -> float:
-        real = isinstance(value, Real) and not isinstance(value, bool)
-        if not real or abs(value) > sys.float_info.max or not allowed(float(value)):
-            raise _refusal(name, wanted, value)
-        return float(value)
-
-    return check
-
-
-def _whole(least: int, most: float = _LARGEST_WHOLE) -> _Check:
-    def check(name: str, value: Any) -> int:
-        whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-        if isinstance(value, bool) or not whole or value < least:
-            raise _refusal(name, f"a whole number, {least} or more", value)
-        if value > most:
-            raise _refusal(name, f"at most {most:,}", value)
-        return int(value)
-
-    return check
-
-
-def _optional(check: _Check) -> _Check:
-    return lambda name, value: None if value is None else check(name, value)
-
-
-_variance = _optional(_number("a finite number above 0", lambda x: 0 < x < np.inf))
-_inclusion = _optional(_number("a probability above 0 and below 1", lambda x: 0 < x < 1))
-
-_CHECKS: dict[str, _Check] = {
-    "select": _flag,
-    "formula": _formula,
-    "presence_formula": _formula,
-    "forced_terms": _texts,
-    "random_effects": _texts,
-    "reference_levels": _references,
-    "model": _model,
-    "zero_inflation": _flag,
-    "abundance_prior_variance": _variance,
-    "presence_prior_variance": _variance,
-    "abundance_prior_inclusion": _inclusion,
-    "presence_prior_inclusion": _inclusion,
-    "fdr": _number("a share above 0 and at most 1 (0.1 is 10%)", lambda x: 0 < x <= 1),
-    "prevalence_cutoff": _number("a share from 0 to 1 (0.1 is 10%)", lambda x: 0 <= x <= 1),
-    "min_depth": _whole(0),
-    "chains": _whole(1),
-    "warmup": _optional(_whole(0)),
-    "draws": _optional(_whole(1)),
-    "thin": _optional(_whole(1)),
-    "random_seed": _whole(0, float("inf")),
-    "num_threads": _whole(0),
-    "total_load": _column,
-    "spike_in": _texts,
-    "min_fold_change": _number(
-        "a finite number, 1 or more (2 is twice or half)", lambda x: 1 <= x < np.inf
-    ),
-    "detection_limit": _number("a share above 0 and below 1 (1e-4 is 0.01%)", lambda x: 0 < x < 1),
-    "proportions": _flag,
-    "read_depth": _column,
-    "rank": _rank,
-}
+def offered_defaults(select: bool) -> dict[str, Any]:
+    """The options that a selection takes, or else a plain fit, each with its default there."""
+    return {
+        name: declared.offered_default(select)
+        for name, declared in OPTIONS.items()
+        if name != "select" and (select or Trait.SELECTION not in declared.traits)
+    }

@@ -1,7 +1,5 @@
 """The fit on DataFrames, from end to end with the real sampler."""
 
-import dataclasses
-import inspect
 import signal
 import subprocess
 import sys
@@ -67,20 +65,6 @@ def assert_same_mppis(first, second):
 
 def effect(effects, feature, term, label="", level="abundance"):
     return effects.table.set_index([*PAIR, "contrast"]).loc[feature, level, term, label]
-
-
-def test_the_functions_offer_every_setting_with_its_default():
-    defaults = {field.name: field.default for field in dataclasses.fields(Settings)}
-    defaults["taxonomy"] = None
-    documented = fit_zidm.__doc__ + select_covariates.__doc__
-    offered = inspect.signature(select_covariates).parameters
-    assert set(offered) == {"table", "metadata", *defaults} - {"select"}
-    for function, cutoff in (fit_zidm, 0), (select_covariates, 0.1):
-        for name, parameter in inspect.signature(function).parameters.items():
-            assert name in documented
-            if parameter.kind == parameter.KEYWORD_ONLY:
-                expected = cutoff if name == "prevalence_cutoff" else defaults[name]
-                assert parameter.default == (None if expected == () else expected)
 
 
 def test_planted_effects_are_found_in_the_users_units(selection):

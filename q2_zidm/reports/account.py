@@ -5,9 +5,10 @@ from __future__ import annotations
 import pandas as pd
 
 from q2_zidm.design.types import Account
+from q2_zidm.options import Trait
 from q2_zidm.reports.wording import count, listing
 from q2_zidm.results import Notes
-from q2_zidm.settings import Settings
+from q2_zidm.settings import Settings, options_with
 
 _MOST_TERMS = 12
 
@@ -43,12 +44,7 @@ def _model_facts(settings: Settings, account: Account, evidence: str) -> list[tu
         if column.reference is not None
     ]
     groups = [f"{name} ({count(size, 'group')})" for name, size in account.group_counts.items()]
-    priors = {
-        "abundance variance": settings.abundance_prior_variance,
-        "presence variance": settings.presence_prior_variance,
-        "abundance inclusion": settings.abundance_prior_inclusion,
-        "presence inclusion": settings.presence_prior_inclusion,
-    }
+    priors = {x.replace("_prior_", " "): getattr(settings, x) for x in options_with(Trait.PRIOR)}
     fixed = [f"{name} {value:g}" for name, value in priors.items() if value is not None]
     return [
         ("Model", f"{settings.model}, {inflation} zero inflation"),

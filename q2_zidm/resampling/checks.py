@@ -16,7 +16,7 @@ from q2_zidm.resampling.replicates import Replicator
 from q2_zidm.resampling.results import Check, NullCalls, Replicate, Sensitivity, Stability
 from q2_zidm.resampling.schedule import Schedule
 from q2_zidm.results import Notes
-from q2_zidm.settings import Settings
+from q2_zidm.settings import Settings, offered_defaults
 
 
 def bootstrap_stability(
@@ -87,7 +87,7 @@ def prior_sensitivity(
 
 def selection_settings(**parameters: Any) -> Settings:
     """The settings that `select_covariates` makes of these parameters."""
-    return Settings(select=True, **{"prevalence_cutoff": 0.1, **parameters})
+    return Settings(select=True, **{**offered_defaults(select=True), **parameters})
 
 
 def prepare(

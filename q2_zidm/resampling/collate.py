@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from q2_zidm.design.wording import joined
+from q2_zidm.options import Trait
 from q2_zidm.resampling.results import (
     ALL_LEVELS,
     AS_GIVEN,
@@ -20,7 +21,7 @@ from q2_zidm.resampling.results import (
     Stability,
 )
 from q2_zidm.results import Notes
-from q2_zidm.settings import Settings
+from q2_zidm.settings import Settings, options_with
 from q2_zidm.summaries.stability import Phi, difference, phi
 
 FEWEST_REPLICATES = {"bootstrap": 2, "permutation": 1, "priors": 1}
@@ -186,9 +187,10 @@ def _settings(fit: Replicate) -> Settings:
 
 def _shared(fit: Replicate) -> tuple[object, ...]:
     """What must be the same in every replicate of a run."""
-    varies = ("num_threads", "_prior_") if fit.outcome.check.kind == "priors" else ("num_threads",)
-    fields = vars(_settings(fit)).items()
-    return fit.outcome.check, [x for x in fields if not any(part in x[0] for part in varies)]
+    varies = options_with(Trait.SPEED)
+    if fit.outcome.check.kind == "priors":
+        varies += options_with(Trait.PRIOR)
+    return fit.outcome.check, [x for x in vars(_settings(fit)).items() if x[0] not in varies]
 
 
 def _prior(tried: Settings) -> tuple[str, float, float]:

@@ -28,13 +28,13 @@ POPULATION_TABLE = Table(
     intervals=tuple(
         (f"{x}-lower", f"{x}-upper") for x in ("abundance", "zero-inflation", "prevalence")
     ),
-    later=3,
+    later=(3,),
 )
 CELL_TABLE = Table(
     "abundances.tsv",
     {"sample-id": ID, "feature-id": ID, **_CELL_VALUES},
     intervals=(("lower", "upper"),),
-    later=1,
+    later=(1,),
 )
 
 

@@ -36,7 +36,7 @@ MPPI_TABLE = Table(
         "specific": Flag(optional=True),
     },
     keys=(("feature-id",), ("level", "term")),
-    later=5,
+    later=(5,),
 )
 EFFECT_TABLE = Table(
     "effects.tsv",
@@ -56,7 +56,7 @@ EFFECT_TABLE = Table(
     },
     keys=(("feature-id",), ("level", "term", "contrast")),
     intervals=(("lower", "upper"),),
-    later=2,
+    later=(2,),
 )
 
 

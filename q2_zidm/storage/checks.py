@@ -59,7 +59,7 @@ STABILITY_TABLE = Table(
     },
     keys=MPPI_TABLE.keys,
     intervals=(("times-selected", "times-tested"),),
-    later=1,
+    later=(1,),
 )
 PHI_TABLE = Table(
     "phi.tsv",
@@ -119,7 +119,7 @@ SENSITIVITY_TABLE = Table(
     },
     keys=(*MPPI_TABLE.keys, ("prior",)),
     intervals=(("holds-throughout", "selected"),),
-    later=1,
+    later=(1,),
 )
 
 

@@ -45,7 +45,7 @@ STUDIES_TABLE = Table(
         "excess-sd": Number(0, optional=True),
     },
     keys=(("study",),),
-    later=1,
+    later=(1,),
 )
 CONTRASTS_TABLE = Table(
     "contrasts.tsv",

@@ -16,7 +16,7 @@ COMMUNITY_TABLE = Table(
     "community.tsv",
     {"term": ID, "prob-shift": PROBABILITY, "community-share": OPTIONAL_PROBABILITY},
     keys=(("term",),),
-    later=1,
+    later=(1,),
 )
 GRADIENTS = "gradients.tsv"
 TERM_VALUES = "term-values.tsv"

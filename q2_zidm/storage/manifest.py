@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from q2_zidm.options import Trait
 from q2_zidm.results import Notes
+from q2_zidm.settings import options_with
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.records import Record, decode, read_json, write_json
 
@@ -48,7 +50,8 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write MANIFEST, without the number of threads: it changes no result, so no file either."""
     contents = {"format_version": FORMAT_VERSION, **dataclasses.asdict(manifest)}
     if manifest.notes.settings is not None:
-        del contents["notes"]["settings"]["num_threads"]
+        for name in options_with(Trait.SPEED):
+            del contents["notes"]["settings"][name]
     write_json(folder / MANIFEST, contents)
 
 

@@ -23,24 +23,26 @@ class Table:
 
     keys       What identifies a row, and sorts the rows: each key is one or more text columns
     intervals  Pairs of columns, of which the first may not exceed the second
-    later      How many of the last columns came after the first release. A table may lack them all,
-               and they are then empty
+    later      How many columns each release after the first added at the end. A table from before
+               a release lacks them, and they are then empty
     """
 
     name: str
     columns: dict[str, Column]
     keys: tuple[tuple[str, ...], ...] = ()
     intervals: tuple[tuple[str, str], ...] = ()
-    later: int = 0
+    later: tuple[int, ...] = ()
 
     def write(self, folder: Path, frame: pd.DataFrame) -> dict[str, Outline]:
         """Write the file, and return its entry for the manifest's `tables`.
 
         Rows are grouped by the keys, whose values keep the order in which they first appear.
         """
-        names = list(self.columns)[len(self.columns) - self.later :]
-        if not frame.columns.isin(names).any():
-            frame = frame.assign(**{x: self.columns[x].parse([""] * len(frame)) for x in names})
+        for width in self._older_widths():
+            names = list(self.columns)[width:]
+            if not frame.columns.isin(names).any():
+                blank = [""] * len(frame)
+                frame = frame.assign(**{x: self.columns[x].parse(blank) for x in names})
         if missing := [name for name in self.columns if name not in frame.columns]:
             raise FormatError(f"{self.name} needs the columns {', '.join(missing)}.")
         order: dict[str, tuple[str, ...]] = {}
@@ -93,6 +95,10 @@ class Table:
         label = f" ({names[place]})" if place < len(names) else ""
         return FormatError(f"{self.name}, line {line}, column {place + 1}{label}: {problem}.")
 
+    def _older_widths(self) -> list[int]:
+        """The table's number of columns in each earlier release, oldest first."""
+        return [len(self.columns) - sum(self.later[k:]) for k in range(len(self.later))]
+
     def _split(self, file: BinaryIO) -> Iterator[tuple[int, list[str]]]:
         """Each row's cells, with the line on which it starts."""
         reader = csv.reader(self._decode(file), delimiter="\t", strict=True)
@@ -117,7 +123,7 @@ class Table:
     def _check_header(self, header: list[str]) -> int:
         """Returns the number of columns."""
         names = list(self.columns)
-        names = names[: len(header)] if len(header) == len(names) - self.later else names
+        names = names[: len(header)] if len(header) in self._older_widths() else names
         for place, (found, name) in enumerate(itertools.zip_longest(header, names)):
             if found != name:
                 seen = "nothing" if found is None else repr(found)

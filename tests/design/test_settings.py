@@ -1,7 +1,31 @@
+import inspect
+import re
+
 import numpy as np
 import pytest
 
-from q2_zidm.settings import Settings
+from q2_zidm import api
+from q2_zidm.settings import Settings, offered_defaults
+
+
+@pytest.mark.parametrize(
+    ("function", "select"), [(api.fit_zidm, False), (api.select_covariates, True)]
+)
+def test_the_functions_offer_and_describe_the_declared_options(function, select):
+    declared = offered_defaults(select)
+    parameters = inspect.signature(function).parameters
+    offered = {name: parameter.default for name, parameter in parameters.items()}
+    # A selection's docstring has only what differs from a fit's.
+    headings = re.findall(r"^ *(\w+(?:, \w+)*)$", api.fit_zidm.__doc__ + function.__doc__, re.M)
+    described = {name for heading in headings for name in heading.split(", ")}
+    where = f"api.{function.__name__}"
+    unknown = offered.keys() - declared.keys() - {"table", "metadata", "taxonomy"}
+    assert not unknown, f"Declare {unknown} in settings.py, or take it out of {where}."
+    if select:
+        declared["formula"] = inspect.Parameter.empty
+    for name, default in declared.items():
+        assert offered.get(name, ...) == default, f"{where} needs the keyword {name}={default!r}."
+        assert name in described, f"Describe {name} under Parameters in the docstring of {where}."
 
 
 @pytest.mark.parametrize(

@@ -11,22 +11,19 @@ from qiime2.plugin import List, Str, Visualization
 
 from q2_zidm.cohorts.results import MetaAnalysis, Summaries
 from q2_zidm.cores import available_cores
+from q2_zidm.options import Trait
 from q2_zidm.plugin import arguments, examples, semantic_types
 from q2_zidm.plugin.arguments import TAXONOMY
 from q2_zidm.plugin.messages import raise_warnings, shown_to_user
 from q2_zidm.plugin.registry import Argument, method, pipeline, visualizer
+from q2_zidm.settings import options_with
 
-_SHARED = {x.name: x for x in (*arguments.SELECTION_ARGUMENTS, *arguments.LAST_ARGUMENTS)}
 _NO_DRAWS = "Pooling needs no draws from the sampler, so this changes nothing here."
-_UNUSED = (
-    "chains", "warmup", "draws", "thin", "random_seed", "detection_limit",
-    "abundance_prior_inclusion", "presence_prior_inclusion",
-)  # fmt: skip
-_FIT_ARGUMENTS = (
-    *(replace(x, help=_NO_DRAWS) if name in _UNUSED else x for name, x in _SHARED.items()),
-    Argument("study", Str, "The metadata column that says which cohort each sample is from."),
-    TAXONOMY,
-)
+_SHARED = [
+    replace(x, help=_NO_DRAWS) if x.name in options_with(Trait.UNPOOLED) else x
+    for x in arguments.ALL_SELECTION_ARGUMENTS
+]
+_STUDY = Argument("study", Str, "The metadata column that says which cohort each sample is from.")
 _POOL_ARGUMENTS = (
     Argument(
         "studies",
@@ -41,8 +38,8 @@ _POOL_ARGUMENTS = (
         "A name for each cohort, in the order of the studies. By default they are numbered.",
         default=None,
     ),
-    replace(_SHARED["fdr"], help="The share of false findings that you accept."),
-    _SHARED["min_fold_change"],
+    replace(arguments.SELECTING["fdr"], help="The share of false findings that you accept."),
+    arguments.SELECTING["min_fold_change"],
 )
 _POOLED = Argument(
     "meta_analysis",
@@ -60,7 +57,7 @@ _CITATIONS = ("koslovsky2023", "newton2004")
     "Fit each cohort alone, with its own gradients, depth and priors, and pool their evidence. "
     "Each feature gets a pooled fold change, a certainty, and the chance that the cohorts really "
     "differ. The fits run side by side on threads, or with --parallel on a cluster.",
-    takes=_FIT_ARGUMENTS,
+    takes=arguments.with_own(_SHARED, _STUDY, TAXONOMY),
     gives=_OUTPUTS,
     cites=_CITATIONS,
     examples=[examples.pool_two_sites],
@@ -119,8 +116,10 @@ def _conclude(ctx: Any, taxonomy: Artifact | None, **given: Any) -> tuple:
     "Make the summary statistics of cohorts",
     "The fits of `meta-analyze`. The result holds no sample's counts or values, and "
     "`combine-studies` takes it.",
-    takes=(
-        *_FIT_ARGUMENTS,
+    takes=arguments.with_own(
+        _SHARED,
+        _STUDY,
+        TAXONOMY,
         Argument("cohorts", List[Str], "The cohorts to fit. By default, all.", default=None),
     ),
     gives=(

@@ -41,7 +41,7 @@ def fit_zidm(table: biom.Table, metadata: Metadata | None, **parameters: Any) ->
     "each feature. Every such pair gets a probability of being real (the marginal posterior "
     "probability of inclusion, MPPI) for abundance, for presence, and for either, and pairs are "
     "selected at a chosen false discovery rate. There may be more terms than samples. " + _CHECK_IT,
-    takes=(*arguments.SELECTION_ARGUMENTS, *arguments.LAST_ARGUMENTS, arguments.TAXONOMY),
+    takes=arguments.with_own(arguments.ALL_SELECTION_ARGUMENTS, arguments.TAXONOMY),
     gives=arguments.SELECTION_OUTPUTS,
     cites=arguments.SELECTION_CITATIONS,
     examples=[

@@ -12,9 +12,8 @@ from q2_zidm.plugin.messages import raise_warnings, shown_to_user
 from q2_zidm.plugin.registry import Argument, method, pipeline, visualizer
 from q2_zidm.ranks.results import RankScan
 
-_ARGUMENTS = (
-    *arguments.SELECTION_ARGUMENTS,
-    *(argument for argument in arguments.LAST_ARGUMENTS if argument.name != "rank"),
+_WITH_RANK = arguments.with_own(
+    arguments.ALL_SELECTION_ARGUMENTS,
     replace(arguments.TAXONOMY, help="Taxonomy. It is needed unless the feature IDs are lineages."),
     Argument(
         "ranks",
@@ -24,6 +23,7 @@ _ARGUMENTS = (
         default=None,
     ),
 )
+_ARGUMENTS = tuple(argument for argument in _WITH_RANK if argument.name != "rank")
 _SCAN = Argument(
     "scan",
     semantic_types.ZIDMRankScan,

@@ -6,12 +6,14 @@ of the m zeros are equally likely to be the absent ones, and the rest are Dirich
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
 from q2_zidm.cores import available_cores
+from q2_zidm.design.cautions.table import table_cautions
 from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.table.filters import usable_counts
 from q2_zidm.design.table.reading import read_inputs
@@ -47,7 +49,8 @@ def estimate_tuyl(
     draws = checked.draws or DEFAULT_DRAWS
     if not MIN_DRAWS <= draws <= MAX_DRAWS:
         raise ValueError(f"draws must be from {MIN_DRAWS} to {MAX_DRAWS:,}, not {draws:,}.")
-    counts = usable_counts(read_inputs(table, None, checked)[0], keep_empty_features=True)
+    reading = read_inputs(table, None, checked)
+    counts = usable_counts(reading.table, keep_empty_features=True)
     cells = {name: np.full(counts.values.shape, np.nan, np.float32) for name in CELL_COLUMNS}
 
     def fill(i: int) -> None:
@@ -67,7 +70,7 @@ def estimate_tuyl(
         cells=cells,
         counts=counts.values,
         population=population.reindex(columns=list(POPULATION_COLUMNS)),
-        notes=Notes(account=counts.account),
+        notes=Notes(account=replace(counts.account, warnings=table_cautions(reading))),
     )
 
 

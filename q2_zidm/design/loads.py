@@ -1,8 +1,7 @@
 """Each sample's total amount, from a measured load or from the reads of spike-ins."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,20 +19,19 @@ from q2_zidm.settings import Settings
 # The logarithms of real loads lie in this range, in any base, and so do qPCR cycles.
 _LOGARITHMS = (2.0, 50.0)
 # Standard deviations of log(value). Real loads differ by more than the first from error alone.
-_PLAINLY_NARROW, _NARROW = 0.12, 0.25
+_PLAINLY_NARROW, NARROW = 0.12, 0.25
 _LOG_NAME = re.compile(
     r"(?<![A-Za-z])(?:(?:[Ll]og|LOG|[Ll]n|[Ll]g)(?![a-z])|(?i:c[tq])(?![A-Za-z]))"
 )
-_WIDEST_GAP = 1_000
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The `loads`, if there are any, and their `source` in words."""
+    """Any `loads`, their `source` in words, and the column that `measured` them, if one did."""
 
     loads: Loads | None = None
     source: str = ""
-    warnings: tuple[str, ...] = ()
+    measured: Column | None = None
 
 
 def load_variable(name: str) -> Variable:
@@ -65,11 +63,10 @@ def read_scale(sieve: Sieve, spiked: np.ndarray, request: Request, metadata: Met
     share = _reads(sieve, sieve.features) / (
         _reads(sieve, ~spiked) + sieve.table.other_reads[sieve.samples]
     )
-    is_term = any(variable.column == column.name for variable in request.named_variables)
     return Scale(
         Loads(loads * share, np.zeros(len(loads))),
         f"the total load {quoted(column.name)}",
-        tuple(_load_cautions(column, loads, is_term)),
+        replace(column, numbers=loads),
     )
 
 
@@ -87,15 +84,7 @@ def _from_spike_ins(sieve: Sieve, spiked: np.ndarray) -> Scale:
             f"{listing(lacking, 20)}. Their amounts cannot be worked out. Check the IDs in "
             "spike_in, or filter these samples out of the table."
         )
-    each = sieve.table.counts[:, spiked][sieve.samples].toarray().T
-    warnings = tuple(
-        f"The spike-in {quoted(name)} is absent from {counted(int((own == 0).sum()), 'sample')}: "
-        f"{listing(sample_ids[own == 0])}. If it was not added to them, their amounts are too "
-        "high: take it out of spike_in and of the table."
-        for name, own in zip(names, each, strict=True)
-        if not own.all()
-    )
-    return Scale(Loads(_reads(sieve, sieve.features) / reads, 1 / reads), source, warnings)
+    return Scale(Loads(_reads(sieve, sieve.features) / reads, 1 / reads), source)
 
 
 def _checked(column: Column) -> np.ndarray:
@@ -114,44 +103,20 @@ def _checked(column: Column) -> np.ndarray:
                 "leave that sample out."
             )
     named_so = _LOG_NAME.search(column.name) and loads.max() <= _LOGARITHMS[1]
-    if named_so or _may_be_logarithms(loads, _PLAINLY_NARROW):
-        raise ValueError(f"{name} looks like {_logarithm_advice(column, loads)}")
+    if named_so or may_be_logarithms(loads, _PLAINLY_NARROW):
+        raise ValueError(f"{name} looks like {logarithm_advice(column, loads)}")
     return loads
 
 
-def _may_be_logarithms(loads: np.ndarray, narrow: float) -> bool:
+def may_be_logarithms(loads: np.ndarray, narrow: float) -> bool:
     in_range = _LOGARITHMS[0] <= loads.min() < loads.max() <= _LOGARITHMS[1]
     return in_range and bool(np.log(loads).std() < narrow)
 
 
-def _logarithm_advice(column: Column, loads: np.ndarray) -> str:
+def logarithm_advice(column: Column, loads: np.ndarray) -> str:
     return (
         f"a logarithm or a qPCR cycle: it runs only from {loads.min():.3g} to {loads.max():.3g}, "
         f"with {cell_listing(column.text, column.sample_ids)}. Give amounts on a linear scale, "
         "such as 10^x. If these are amounts, multiply them by 1,000 and keep 'log' out of the "
         "column's name: their unit does not matter."
     )
-
-
-def _load_cautions(column: Column, loads: np.ndarray, is_term: bool) -> Iterator[str]:
-    name = f"The total load {quoted(column.name)}"
-    if column.note:
-        yield column.note
-    if _may_be_logarithms(loads, _NARROW):
-        yield f"{name} may be {_logarithm_advice(column, loads)}"
-    if not np.ptp(loads):
-        yield f"{name} is the same in every sample, so the effects are those on shares."
-        return
-    ordered = np.sort(loads)
-    gaps = np.diff(np.log(ordered))
-    if gaps.max() > np.log(_WIDEST_GAP):
-        below = loads <= ordered[gaps.argmax()]
-        odd = below if 2 * below.sum() <= len(loads) else ~below
-        yield (
-            f"{name} is over {_WIDEST_GAP:,} times apart from all the others in "
-            f"{counted(int(odd.sum()), 'sample')}: "
-            f"{cell_listing(column.text[odd], column.sample_ids[odd], 10)}. Check that none is a "
-            "logarithm, a code for a missing value, or in another unit."
-        )
-    if is_term:
-        yield f"{name} is also a term of the model, and most features will rise with it."

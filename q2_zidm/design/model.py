@@ -5,31 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_zidm.design.cautions import variables as cautions
-from q2_zidm.design.cautions.numbers import code_cautions
-from q2_zidm.design.cautions.slopes import slope_cautions
 from q2_zidm.design.covariates.dot import usable_columns
 from q2_zidm.design.covariates.groups import build_groupings, build_groups, check_apart
 from q2_zidm.design.covariates.level import Level, build_level
 from q2_zidm.design.covariates.references import check_heeded, with_references
 from q2_zidm.design.covariates.variables import Values, evaluate
+from q2_zidm.design.formula.random_effects import RandomEffect
 from q2_zidm.design.formula.request import Request
 from q2_zidm.design.formula.variable import Variable
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.metadata.samples import Metadata
-from q2_zidm.design.types import Covariates, Grouping
+from q2_zidm.design.types import Grouping
 
 
 @dataclass(frozen=True)
 class Model:
-    """The coded model, the `values` in it, and why each `skipped` column or term is not."""
+    """The coded model, the `values` in it, and why each `skipped` column or term is not.
 
-    abundance: Covariates
-    presence: Covariates
+    `groups` has each random effect's groups of samples, and `groupings` adds their slopes.
+    """
+
+    abundance: Level
+    presence: Level
+    groups: dict[RandomEffect, Grouping]
     groupings: tuple[Grouping, ...]
-    values: tuple[Values, ...]
+    values: dict[Variable, Values]
     skipped: dict[str, str]
-    warnings: tuple[str, ...]
 
 
 def build_model(request: Request, metadata: Metadata, used: np.ndarray) -> Model:
@@ -56,22 +57,8 @@ def build_model(request: Request, metadata: Metadata, used: np.ndarray) -> Model
     for variable in variables:
         skipped.pop(variable.column, None)
     values |= {variable: x for variable, x in slopes.items() if variable not in values}
-    warnings = [
-        *(w for v, x in values.items() for w in cautions.variable_cautions(v, x, column(v))),
-        *(w for v in variables if v not in slopes for w in code_cautions(v, column(v))),
-        *(w for labels in grouped.values() for w in cautions.grouping_cautions(labels)),
-        *abundance.warnings,
-        *presence.warnings,
-        *slope_cautions([*abundance.products, *presence.products], groups, values),
-    ]
-    return Model(
-        abundance.covariates,
-        presence.covariates,
-        groupings,
-        tuple(values.values()),
-        skipped | dict(_skipped_terms(abundance, presence)),
-        tuple(dict.fromkeys(warnings)),
-    )
+    skipped |= dict(_skipped_terms(abundance, presence))
+    return Model(abundance, presence, groups, groupings, values, skipped)
 
 
 def _levels(

@@ -16,7 +16,6 @@ import numpy as np
 from scipy import linalg
 
 from q2_zidm.design import limits
-from q2_zidm.design.cautions.variables import cell_cautions
 from q2_zidm.design.covariates.contrasts import Cells, along_curve, cell_contrasts
 from q2_zidm.design.covariates.span import TOLERANCE
 from q2_zidm.design.covariates.variables import Categorical, Numeric, Unusable, Values
@@ -34,16 +33,17 @@ Model = Set[frozenset[Variable]]
 class Block:
     """A term's centred and scaled columns; `contrasts` to `curve` are as in `types.Term`.
 
-    A term is `numeric` if any of its variables is.
+    `sizes` counts the samples in each of its `cells`. It is `numeric` if any of its variables is.
     """
 
     product: Product
     matrix: np.ndarray
+    cells: Cells
+    sizes: np.ndarray
     contrasts: tuple[Contrast, ...]
     levels: tuple[str, ...] = ()
     coding: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
-    warnings: tuple[str, ...] = ()
     numeric: bool = False
     recipe: Recipe | None = None
 
@@ -87,14 +87,14 @@ def code_term(
         _rows(cells.basis / scale),
         quantities,
     )
+    sizes = np.bincount(cell_of_sample)
     if slopes or len(factors) > 1:
-        warnings = tuple(cell_cautions(term_name(product), cells, np.bincount(cell_of_sample)))
-        return Block(product, matrix, contrasts, (), (), curve, warnings, bool(slopes), recipe)
+        return Block(product, matrix, cells, sizes, contrasts, (), (), curve, bool(slopes), recipe)
     (factor,) = factors.values()
     order = sorted(range(len(factor.levels)), key=lambda level: level != factor.reference)
     coding = _rows(((cells.basis - centre) / scale)[order])
     levels = tuple(factor.levels[k] for k in order)
-    return Block(product, matrix, contrasts, levels, coding, recipe=recipe)
+    return Block(product, matrix, cells, sizes, contrasts, levels, coding, recipe=recipe)
 
 
 def _rows(matrix: np.ndarray) -> tuple[tuple, ...]:

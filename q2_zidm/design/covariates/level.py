@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_zidm.design.cautions.variables import level_cautions
 from q2_zidm.design.covariates.coding import Block, check_width, code_term
-from q2_zidm.design.covariates.redundancy import find_redundancy
+from q2_zidm.design.covariates.redundancy import Redundancy, find_redundancy
 from q2_zidm.design.covariates.variables import Unusable, Values
 from q2_zidm.design.formula.terms import Product, term_name
 from q2_zidm.design.formula.variable import Variable
@@ -16,12 +15,16 @@ from q2_zidm.design.types import Covariates, Term
 
 @dataclass(frozen=True)
 class Level:
-    """A level's covariates, the terms in them, and the terms skipped with their reasons."""
+    """A level's covariates, the blocks of their terms, and the terms skipped with their reasons."""
 
     covariates: Covariates
-    products: tuple[Product, ...]
+    blocks: tuple[Block, ...]
     skipped: dict[str, str]
-    warnings: tuple[str, ...]
+    redundancy: Redundancy
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        return tuple(block.product for block in self.blocks)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -51,9 +54,7 @@ def build_level(
         start = stop
     matrix = np.hstack([np.empty((samples, 0)), *(block.matrix for block in blocks)])
     covariates = Covariates(np.ascontiguousarray(matrix), tuple(terms))
-    warnings = [warning for block in blocks for warning in block.warnings]
-    warnings += [*redundancy.warnings, *level_cautions(covariates)]
-    return Level(covariates, tuple(block.product for block in blocks), skipped, tuple(warnings))
+    return Level(covariates, tuple(blocks), skipped, redundancy)
 
 
 def _code(

@@ -5,29 +5,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from q2_zidm.design.cautions.overlaps import overlaps
 from q2_zidm.design.covariates.coding import Block
 from q2_zidm.design.covariates.span import TOLERANCE, Span
 from q2_zidm.design.formula.terms import Product
-from q2_zidm.design.wording import counted, joined, listing, quoted
+from q2_zidm.design.wording import counted, listing, quoted
 
 
 @dataclass
 class Redundancy:
-    """The terms to leave out, each with its reason, and the clashes of the candidates that stay."""
+    """The terms to leave out, each with its reason, and the clashes of the candidates that stay.
+
+    `residuals` has the other candidates' columns beyond the forced terms, which leave the samples
+    room for `freedom` patterns.
+    """
 
     dropped: dict[Product, str] = field(default_factory=dict)
     tolerated: list[str] = field(default_factory=list)
-
-    @property
-    def warnings(self) -> list[str]:
-        if not self.tolerated:
-            return []
-        return [
-            "Some candidates cannot be told apart from other terms, so they share their MPPI, and "
-            f"none may be selected even where one matters: {joined(self.tolerated, 5)}. Keep one "
-            "of each, or run each in turn."
-        ]
+    residuals: dict[str, np.ndarray] = field(default_factory=dict)
+    freedom: int = 0
 
 
 def find_redundancy(
@@ -68,8 +63,8 @@ def find_redundancy(
             result.tolerated.append(f"{quoted(block.name)} is {clash}")
         elif product not in forced:
             distinct.append(block)
-    residuals = {block.name: fixed.span.residual(block.matrix) for block in distinct}
-    result.tolerated += overlaps(residuals, samples - 1 - fixed.span.rank)
+    result.residuals = {block.name: fixed.span.residual(block.matrix) for block in distinct}
+    result.freedom = samples - 1 - fixed.span.rank
     return result
 
 

@@ -41,6 +41,7 @@ class Table:
     units        By sample, the reads that the model counts as one: its detection limit
     other_reads  By sample, those of features that were filtered out before we got the table
     reading      What was done to the table, in words
+    warnings     The same, where the user may not have wanted it
     """
 
     counts: sparse.csr_matrix
@@ -56,6 +57,11 @@ class Table:
         for name, default in (("units", 1.0), ("other_reads", 0.0)):
             if getattr(self, name) is None:
                 object.__setattr__(self, name, np.full(len(self.sample_ids), default))
+
+    def is_shallow(self, features: np.ndarray, min_depth: int) -> np.ndarray:
+        """Which samples have no reads in these features, or too few with their `other_reads`."""
+        depth = self.counts @ features.astype(np.float64)
+        return (depth == 0) | ((depth + self.other_reads).round() < min_depth)
 
     def take(self, samples: np.ndarray) -> "Table":
         return replace(

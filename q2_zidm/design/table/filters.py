@@ -11,10 +11,11 @@ from q2_zidm.design.table.counts import AnyTable, Table, read_table
 from q2_zidm.design.table.markers import markers
 from q2_zidm.design.types import Account, LeftOut
 from q2_zidm.design.wording import counted, listing, quoted
+from q2_zidm.settings import OPTIONS
 
 # The dense counts, and the least that any result holds for each of them.
 _BYTES_A_CELL = 24
-_DEFAULT_CUTOFF = 0.1
+_DEFAULT_CUTOFF = OPTIONS["prevalence_cutoff"].selection_default
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,9 @@ class Sieve:
         self._drop("feature", spiked, "spike-in, used to scale the others")
 
     def drop_shallow_samples(self, min_depth: int) -> None:
-        depth = self._depth()
-        self._drop("sample", depth == 0, "no reads")
-        depth = (depth + self.table.other_reads).round()
-        self._drop("sample", depth < min_depth, f"fewer than {min_depth:,} reads (min_depth)")
+        self._drop("sample", self._depth() == 0, "no reads")
+        shallow = self.table.is_shallow(self.features, min_depth)
+        self._drop("sample", shallow, f"fewer than {min_depth:,} reads (min_depth)")
 
     def drop_gaps(self, gaps: Mapping[str, np.ndarray]) -> None:
         """Leave out the samples that lack a value, given each column's mask of them."""

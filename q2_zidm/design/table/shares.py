@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from q2_zidm.design.cautions.table import common_steps
 from q2_zidm.design.metadata.cells import is_plain_number
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.table.counts import Table
 from q2_zidm.design.table.floors import hidden_limit, with_floor
+from q2_zidm.design.table.rescaling import common_steps
 from q2_zidm.design.wording import cell_listing, counted, quoted
 
 _ROUNDING = 0.1  # How far rounded shares may add up to more than the whole.

@@ -45,7 +45,7 @@ class Observed:
         if notes.settings is None:
             raise ValueError("These effects do not say how they were fitted, so give no table.")
         table = _samples_used(
-            read_inputs(given, metadata, notes.settings, taxonomy)[0], notes.account
+            read_inputs(given, metadata, notes.settings, taxonomy).table, notes.account
         )
         self.sample_ids = list(table.sample_ids)
         self.places = {feature: place for place, feature in enumerate(table.feature_ids)}

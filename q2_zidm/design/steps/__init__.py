@@ -1,0 +1,1 @@
+"""Reading, filtering and coding: the steps that come before the cautions."""

@@ -29,7 +29,7 @@ class Trait(Enum):
     SPEED = auto()
 
 
-class Kind(Protocol):
+class OptionKind(Protocol):
     def check(self, name: str, value: Any) -> Any:
         """The value in its plain form. Raises ValueError, by `name`, if it is out of range."""
 
@@ -40,7 +40,7 @@ class Option:
 
     default: Any
     selection_default: Any
-    kind: Kind
+    kind: OptionKind
     help: str
     traits: tuple[Trait, ...]
 
@@ -53,7 +53,9 @@ class Option:
         return None if default == () else default
 
 
-def option(default: Any, kind: Kind, text: str, *traits: Trait, in_selection: Any = None) -> Any:
+def option(
+    default: Any, kind: OptionKind, text: str, *traits: Trait, in_selection: Any = None
+) -> Any:
     """A field of Settings, with its help `text`. `in_selection` is a selection's own default."""
     declared = Option(
         default, default if in_selection is None else in_selection, kind, text, traits

@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -33,3 +35,10 @@ def test_every_public_name_is_there():
         assert getattr(q2_zidm, name).__name__ == name
         assert name in dir(q2_zidm)
     assert not hasattr(q2_zidm, "fit")
+
+
+def test_no_two_classes_share_a_name():
+    sources = "\n".join(path.read_text() for path in Path(q2_zidm.__file__).parent.rglob("*.py"))
+    names = Counter(re.findall(r"^class ([A-Z]\w*)", sources, re.MULTILINE))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

@@ -7,7 +7,7 @@ import numpy as np
 
 from q2_zidm.design.covariates.dot import usable_columns
 from q2_zidm.design.covariates.groups import build_groupings, build_groups, check_apart
-from q2_zidm.design.covariates.level import Level, build_level
+from q2_zidm.design.covariates.level import CodedLevel, build_level
 from q2_zidm.design.covariates.references import check_heeded, with_references
 from q2_zidm.design.covariates.variables import Values, evaluate
 from q2_zidm.design.formula.random_effects import RandomEffect
@@ -19,21 +19,21 @@ from q2_zidm.design.types import Grouping
 
 
 @dataclass(frozen=True)
-class Model:
+class CodedModel:
     """The coded model, the `values` in it, and why each `skipped` column or term is not.
 
     `groups` has each random effect's groups of samples, and `groupings` adds their slopes.
     """
 
-    abundance: Level
-    presence: Level
+    abundance: CodedLevel
+    presence: CodedLevel
     groups: dict[RandomEffect, Grouping]
     groupings: tuple[Grouping, ...]
     values: dict[Variable, Values]
     skipped: dict[str, str]
 
 
-def build_model(request: Request, metadata: Metadata, used: np.ndarray) -> Model:
+def build_model(request: Request, metadata: Metadata, used: np.ndarray) -> CodedModel:
     """`used` is the mask of the table's samples that the model is for."""
 
     def column(variable: Variable) -> Column:
@@ -58,12 +58,12 @@ def build_model(request: Request, metadata: Metadata, used: np.ndarray) -> Model
         skipped.pop(variable.column, None)
     values |= {variable: x for variable, x in slopes.items() if variable not in values}
     skipped |= dict(_skipped_terms(abundance, presence))
-    return Model(abundance, presence, groups, groupings, values, skipped)
+    return CodedModel(abundance, presence, groups, groupings, values, skipped)
 
 
 def _levels(
     request: Request, dot: Sequence[str], values: dict[Variable, Values], samples: int
-) -> tuple[Level, Level]:
+) -> tuple[CodedLevel, CodedLevel]:
     abundance, presence, forced = request.terms(dot)
     always = forced if request.select else {*abundance, *presence}
     first = build_level(abundance, always, request.named_in(request.abundance), values, samples)
@@ -72,7 +72,7 @@ def _levels(
     return first, build_level(presence, always, request.named_in(request.presence), values, samples)
 
 
-def _skipped_terms(abundance: Level, presence: Level) -> Iterator[tuple[str, str]]:
+def _skipped_terms(abundance: CodedLevel, presence: CodedLevel) -> Iterator[tuple[str, str]]:
     """The terms that either level skipped; the level is named where the other has the term."""
     for name, level, other in (
         ("presence", presence, abundance),

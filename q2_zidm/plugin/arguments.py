@@ -74,7 +74,7 @@ POSTERIOR = Argument(
 )
 
 
-def _qiime_type(kind: options.Kind) -> object:
+def _qiime_type(kind: options.OptionKind) -> object:
     match kind:
         case options.Switch():
             return Bool

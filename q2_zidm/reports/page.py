@@ -54,7 +54,7 @@ class Figure:
         return rows[rows["row"].isin(rows["row"].unique()[: self.per_page])]
 
 
-class Column(NamedTuple):
+class PageColumn(NamedTuple):
     """A table's column. `format` is empty for text; `hover` names a field to show on hover."""
 
     field: str
@@ -64,7 +64,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Rows that the reader can search, by any text field, and sort.
 
     `action` is the text of a button in each row, which sends the page a `choose` event.
@@ -72,7 +72,7 @@ class Table:
     """
 
     rows: pd.DataFrame
-    columns: Sequence[Column]
+    columns: Sequence[PageColumn]
     action: str = ""
     saved: Mapping[str, str] = field(default_factory=dict)
 
@@ -94,7 +94,7 @@ class Page:
     notes: Notes
     context: Mapping[str, Any] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, PageTable] = field(default_factory=dict)
     downloads: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     data: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()

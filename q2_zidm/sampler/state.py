@@ -74,7 +74,8 @@ class Tuning(NamedTuple):
     delete_chance  The same, to delete it when it is in
     jump_chance    How often an update tries a Laplace jump
     mixture        The independence move's proposal
-    dominant_chance   How often a sweep moves it together with u
+
+    `dominant_chance` is how often a sweep moves it together with u.
     """
 
     cells: np.ndarray

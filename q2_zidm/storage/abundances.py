@@ -8,20 +8,20 @@ import pandas as pd
 from q2_zidm.results import CELL_COLUMNS, POPULATION_COLUMNS, Abundances
 from q2_zidm.storage.columns import ID, OPTIONAL_PROBABILITY, PROBABILITY, Number
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
-from q2_zidm.storage.netcdf import ArrayFile, Variable, open_arrays, write_arrays
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.netcdf import ArrayFile, StoredArray, open_arrays, write_arrays
+from q2_zidm.storage.tsv import Schema
 
 MATRICES = "abundances.h5"
 CELL = ("sample", "feature")
-COUNTS = Variable("", "counts", CELL, np.int64, Number(0))
-LOADS = Variable("", "load", ("sample",), np.float64, Number(0))
+COUNTS = StoredArray("", "counts", CELL, np.int64, Number(0))
+LOADS = StoredArray("", "load", ("sample",), np.float64, Number(0))
 
 _CELL_VALUES = dict.fromkeys(CELL_COLUMNS, PROBABILITY) | dict.fromkeys(
     ("zero-inflation", "prob-above-limit"), OPTIONAL_PROBABILITY
 )
-_CELLS = [Variable("", name, CELL, values=values) for name, values in _CELL_VALUES.items()]
+_CELLS = [StoredArray("", name, CELL, values=values) for name, values in _CELL_VALUES.items()]
 
-POPULATION_TABLE = Table(
+POPULATION_TABLE = Schema(
     "population.tsv",
     dict.fromkeys(POPULATION_COLUMNS, OPTIONAL_PROBABILITY) | {"feature-id": ID},
     keys=(("feature-id",),),
@@ -30,7 +30,7 @@ POPULATION_TABLE = Table(
     ),
     later=(3,),
 )
-CELL_TABLE = Table(
+CELL_TABLE = Schema(
     "abundances.tsv",
     {"sample-id": ID, "feature-id": ID, **_CELL_VALUES},
     intervals=(("lower", "upper"),),
@@ -89,7 +89,7 @@ def export_cells(path: Path, abundances: Abundances) -> None:
     CELL_TABLE.write_blocks(path, blocks)
 
 
-def _stored_cells(manifest: Manifest) -> list[Variable]:
+def _stored_cells(manifest: Manifest) -> list[StoredArray]:
     """Artifacts from before the detection limit lack the last."""
     return _CELLS if manifest.details.get("has_limit") else _CELLS[:-1]
 

@@ -16,10 +16,10 @@ from q2_zidm.storage.columns import (
 from q2_zidm.storage.community import Headings, read_community, write_community
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
 from q2_zidm.storage.statistics import STATISTICS_TABLE, read_statistics, write_statistics
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 from q2_zidm.summaries.certainty import q_values
 
-MPPI_TABLE = Table(
+MPPI_TABLE = Schema(
     "mppi.tsv",
     {
         "feature-id": ID,
@@ -38,7 +38,7 @@ MPPI_TABLE = Table(
     keys=(("feature-id",), ("level", "term")),
     later=(5,),
 )
-EFFECT_TABLE = Table(
+EFFECT_TABLE = Schema(
     "effects.tsv",
     {
         "feature-id": ID,

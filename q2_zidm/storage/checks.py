@@ -26,7 +26,7 @@ from q2_zidm.storage.columns import (
 )
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 
 _LEVEL = Text(choices=ALL_LEVELS)
 _PAIR: dict[str, Column] = {"feature-id": ID, "level": _LEVEL, "term": ID}
@@ -34,8 +34,8 @@ _VERDICT: dict[str, Column] = {"mppi": PROBABILITY, "q-value": PROBABILITY, "sel
 _PHI = Number(high=1, optional=True)
 
 # A replicate keeps some of its rows, in the order of the whole table, so it has no keys to sort by.
-REPLICATE_TABLE = Table(MPPI_TABLE.name, MPPI_TABLE.columns, later=MPPI_TABLE.later)
-REPLICATES_TABLE = Table(
+REPLICATE_TABLE = Schema(MPPI_TABLE.name, MPPI_TABLE.columns, later=MPPI_TABLE.later)
+REPLICATES_TABLE = Schema(
     "replicates.tsv",
     {
         "replicate": Count(),
@@ -47,7 +47,7 @@ REPLICATES_TABLE = Table(
         **{f"lost-{kind}": Count() for kind in ("features", "terms", "levels")},
     },
 )
-STABILITY_TABLE = Table(
+STABILITY_TABLE = Schema(
     "stability.tsv",
     {
         **_PAIR,
@@ -61,7 +61,7 @@ STABILITY_TABLE = Table(
     intervals=(("times-selected", "times-tested"),),
     later=(1,),
 )
-PHI_TABLE = Table(
+PHI_TABLE = Schema(
     "phi.tsv",
     {
         "level": _LEVEL,
@@ -75,11 +75,11 @@ PHI_TABLE = Table(
     keys=(("level",),),
     intervals=(("lower", "upper"),),
 )
-LOSSES_TABLE = Table(
+LOSSES_TABLE = Schema(
     "losses.tsv",
     {"kind": Text(choices=("feature", "term", "level")), "name": ID, "replicates": Count()},
 )
-NULL_CALLS_TABLE = Table(
+NULL_CALLS_TABLE = Schema(
     "null-calls.tsv",
     {
         "level": _LEVEL,
@@ -94,7 +94,7 @@ NULL_CALLS_TABLE = Table(
     },
     intervals=(("null-lower", "null-upper"),),
 )
-FINDINGS_TABLE = Table(
+FINDINGS_TABLE = Schema(
     "findings.tsv",
     {
         **_PAIR,
@@ -106,7 +106,7 @@ FINDINGS_TABLE = Table(
         "times-selected": Count(),
     },
 )
-SENSITIVITY_TABLE = Table(
+SENSITIVITY_TABLE = Schema(
     "sensitivity.tsv",
     {
         **_PAIR,
@@ -206,6 +206,6 @@ def _read_replicates(folder: Path, manifest: Manifest) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _check_rising(schema: Table, column: str, steps: pd.Series) -> None:
+def _check_rising(schema: Schema, column: str, steps: pd.Series) -> None:
     if (steps <= 0).any():
         raise schema.error((steps <= 0).idxmax(), column, "the rows are out of order")

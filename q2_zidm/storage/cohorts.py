@@ -9,11 +9,11 @@ from q2_zidm.storage.columns import ID, PROBABILITY, REAL, Count, Flag, Number, 
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, Outline, read_manifest, write_manifest
 from q2_zidm.storage.statistics import CONTRAST, read_statistics, write_statistics
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 
 _ESTIMATE = {"mean": REAL, "lower": REAL, "upper": REAL}
 
-POOLED_TABLE = Table(
+POOLED_TABLE = Schema(
     "pooled.tsv",
     {
         "feature-id": ID,
@@ -29,12 +29,12 @@ POOLED_TABLE = Table(
     },
     intervals=(("lower", "upper"), ("studies-agreeing", "studies-tested")),
 )
-BY_STUDY_TABLE = Table(
+BY_STUDY_TABLE = Schema(
     "by-study.tsv",
     {"feature-id": ID, **CONTRAST, "study": ID, **_ESTIMATE},
     intervals=(("lower", "upper"),),
 )
-STUDIES_TABLE = Table(
+STUDIES_TABLE = Schema(
     "studies.tsv",
     {
         "study": ID,
@@ -47,7 +47,7 @@ STUDIES_TABLE = Table(
     keys=(("study",),),
     later=(1,),
 )
-CONTRASTS_TABLE = Table(
+CONTRASTS_TABLE = Schema(
     "contrasts.tsv",
     {**CONTRAST, "prob-shift": PROBABILITY, "unit": Number(0)},
     keys=(tuple(CONTRAST),),

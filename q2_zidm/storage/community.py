@@ -10,9 +10,9 @@ from q2_zidm.results import Community
 from q2_zidm.storage.columns import ID, OPTIONAL_PROBABILITY, PROBABILITY, REAL, Column
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, Outline
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 
-COMMUNITY_TABLE = Table(
+COMMUNITY_TABLE = Schema(
     "community.tsv",
     {"term": ID, "prob-shift": PROBABILITY, "community-share": OPTIONAL_PROBABILITY},
     keys=(("term",),),
@@ -36,7 +36,7 @@ class Headings:
         text = (name for name in values if not pd.api.types.is_numeric_dtype(values[name]))
         return cls(tuple(community.gradients), tuple(values), tuple(text))
 
-    def tables(self) -> tuple[Table, Table]:
+    def tables(self) -> tuple[Schema, Schema]:
         kinds = {term: ID if term in self.categorical else REAL for term in self.terms}
         return (
             _by_sample(GRADIENTS, dict.fromkeys(self.gradients, REAL)),
@@ -64,9 +64,9 @@ def read_community(folder: Path, manifest: Manifest) -> Community | None:
     return Community(COMMUNITY_TABLE.read(folder, manifest), gradients, values)
 
 
-def _by_sample(name: str, columns: Mapping[str, Column]) -> Table:
+def _by_sample(name: str, columns: Mapping[str, Column]) -> Schema:
     """A table with a row for each sample. In a DataFrame, a term may be called `sample-id` too."""
     key = "sample-id"
     while key in columns:
         key = f"#{key}"
-    return Table(name, {key: ID, **columns}, keys=((key,),))
+    return Schema(name, {key: ID, **columns}, keys=((key,),))

@@ -9,7 +9,7 @@ import numpy as np
 from q2_zidm.design.types import LEVELS, Account, Covariates, Design, Grouping, Term
 from q2_zidm.storage.columns import Number
 from q2_zidm.storage.errors import FormatError
-from q2_zidm.storage.netcdf import ArrayFile, Dimension, Variable
+from q2_zidm.storage.netcdf import ArrayFile, Dimension, StoredArray
 from q2_zidm.storage.records import decode, read_json, write_json
 
 DESIGN = "design.json"
@@ -72,7 +72,7 @@ def read_design_names(folder: Path) -> DesignNames:
     return names
 
 
-def design_arrays(design: Design) -> dict[Variable, np.ndarray]:
+def design_arrays(design: Design) -> dict[StoredArray, np.ndarray]:
     levels = zip(LEVELS, design.levels, strict=True)
     arrays = {_matrix(name): level.matrix for name, level in levels}
     for k, grouping in enumerate(design.groupings):
@@ -98,16 +98,18 @@ def read_design(file: ArrayFile, names: DesignNames, account: Account) -> Design
     )
 
 
-def _matrix(level: str) -> Variable:
-    return Variable(_GROUP, f"{level}_matrix", ("sample", f"{level}_column"), np.float64)
+def _matrix(level: str) -> StoredArray:
+    return StoredArray(_GROUP, f"{level}_matrix", ("sample", f"{level}_column"), np.float64)
 
 
-def _codes(k: int, labels: Sequence[str]) -> Variable:
-    return Variable(_GROUP, f"group_codes_{k}", ("sample",), np.int64, Number(0, len(labels) - 1))
+def _codes(k: int, labels: Sequence[str]) -> StoredArray:
+    return StoredArray(
+        _GROUP, f"group_codes_{k}", ("sample",), np.int64, Number(0, len(labels) - 1)
+    )
 
 
-def _values(k: int) -> Variable:
-    return Variable(_GROUP, f"group_values_{k}", ("sample",), np.float64)
+def _values(k: int) -> StoredArray:
+    return StoredArray(_GROUP, f"group_values_{k}", ("sample",), np.float64)
 
 
 def _column_labels(terms: Sequence[Term]) -> list[str]:

@@ -17,12 +17,12 @@ from q2_zidm.storage.columns import (
     Text,
 )
 from q2_zidm.storage.manifest import Manifest, Outline
-from q2_zidm.storage.netcdf import ArrayFile, Variable
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.netcdf import ArrayFile, StoredArray
+from q2_zidm.storage.tsv import Schema
 
-TRACES = Variable("diagnostics", "traces", ("traced_row", "chain", "draw"), values=OPTIONAL_REAL)
+TRACES = StoredArray("diagnostics", "traces", ("traced_row", "chain", "draw"), values=OPTIONAL_REAL)
 
-CONVERGENCE_TABLE = Table(
+CONVERGENCE_TABLE = Schema(
     "convergence.tsv",
     {
         "feature-id": Text(optional=True),
@@ -32,7 +32,7 @@ CONVERGENCE_TABLE = Table(
         **dict.fromkeys(("rhat", "ess-bulk", "ess-tail"), DIAGNOSTIC),
     },
 )
-PREDICTIVE_TABLE = Table(
+PREDICTIVE_TABLE = Schema(
     "predictive.tsv",
     {
         "statistic": ID,
@@ -42,7 +42,7 @@ PREDICTIVE_TABLE = Table(
     keys=(("statistic",), ("id",)),
     intervals=(("lower", "upper"),),
 )
-GROUP_SHARE_TABLE = Table(
+GROUP_SHARE_TABLE = Schema(
     "group-share.tsv",
     {
         "feature-id": ID,
@@ -56,7 +56,7 @@ GROUP_SHARE_TABLE = Table(
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DiagnosticValues:
     """The single values of Diagnostics, and how many rows of CONVERGENCE_TABLE have a trace."""
 
     converged: bool
@@ -64,7 +64,7 @@ class Verdict:
     traced_rows: int
 
     @classmethod
-    def of(cls, diagnostics: Diagnostics) -> "Verdict":
+    def of(cls, diagnostics: Diagnostics) -> "DiagnosticValues":
         gap = None if math.isnan(diagnostics.chain_gap) else diagnostics.chain_gap
         return cls(diagnostics.converged, gap, len(diagnostics.traces))
 
@@ -78,7 +78,7 @@ def write_diagnostic_tables(folder: Path, diagnostics: Diagnostics) -> dict[str,
 
 
 def read_diagnostics(folder: Path, manifest: Manifest, file: ArrayFile) -> Diagnostics:
-    verdict = manifest.detail("verdict", Verdict)
+    verdict = manifest.detail("verdict", DiagnosticValues)
     return Diagnostics(
         parameters=_read_convergence(folder, manifest),
         traces=file.read(TRACES),

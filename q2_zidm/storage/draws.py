@@ -10,7 +10,7 @@ from q2_zidm.design.types import LEVELS
 from q2_zidm.draws import Draws, LevelDraws, Reference, Shared, SlopePrior
 from q2_zidm.storage.columns import PROBABILITY, Number
 from q2_zidm.storage.errors import FormatError
-from q2_zidm.storage.netcdf import ArrayFile, Dimension, Variable
+from q2_zidm.storage.netcdf import ArrayFile, Dimension, StoredArray
 
 DRAWS = "posterior.nc"
 
@@ -18,23 +18,25 @@ _DRAW = ("chain", "draw")
 _SAMPLE_STATS = ("log_density", "abundance_terms", "presence_terms")
 _SLOPES = "selected_slopes"
 _SHARED = {
-    "log_rate": Variable("posterior", "log_rate", (*_DRAW, "feature")),
-    "log_auxiliary": Variable("posterior", "log_auxiliary", (*_DRAW, "sample")),
-    "either_inclusion": Variable(
+    "log_rate": StoredArray("posterior", "log_rate", (*_DRAW, "feature")),
+    "log_auxiliary": StoredArray("posterior", "log_auxiliary", (*_DRAW, "sample")),
+    "either_inclusion": StoredArray(
         "inclusion", "either", ("chain", "feature", "either_term"), np.float64, PROBABILITY
     ),
 }
-_GRADIENTS = Variable("constant_data", "gradients", ("sample", "gradient"))
+_GRADIENTS = StoredArray("constant_data", "gradients", ("sample", "gradient"))
 _REFERENCE = {
-    "centre": Variable("reference", "centre", (*_DRAW, "abundance_forced_column")),
-    "slopes": Variable("reference", "slopes", (*_DRAW, "abundance_column")),
-    "loadings": Variable("reference", "loadings", (*_DRAW, "gradient")),
-    "chances": Variable("reference", "chances", ("abundance_any_term",), np.float64, PROBABILITY),
+    "centre": StoredArray("reference", "centre", (*_DRAW, "abundance_forced_column")),
+    "slopes": StoredArray("reference", "slopes", (*_DRAW, "abundance_column")),
+    "loadings": StoredArray("reference", "loadings", (*_DRAW, "gradient")),
+    "chances": StoredArray(
+        "reference", "chances", ("abundance_any_term",), np.float64, PROBABILITY
+    ),
 }
 
 
 @dataclass(frozen=True)
-class Run:
+class RunSize:
     """The size of a run. The defaults are those of format version 1.
 
     scalars          The names of `Draws.scalars`
@@ -54,7 +56,7 @@ class Run:
     has_priors: bool = False
 
     @classmethod
-    def of(cls, draws: Draws) -> "Run":
+    def of(cls, draws: Draws) -> "RunSize":
         (chains, kept), first = draws.log_rate.shape[:2], draws.abundance
         stored = {name: int(level.selected.nnz) for name, level in _levels(draws).items()}
         sizes = draws.gradients.shape[1], len(first.shared.shifts) if first.shared else 0
@@ -85,7 +87,7 @@ class Run:
 class DrawsLayout:
     """The variables of one run. `widths` has each level's features × candidate columns."""
 
-    def __init__(self, run: Run, widths: dict[str, int]) -> None:
+    def __init__(self, run: RunSize, widths: dict[str, int]) -> None:
         if tuple(run.selected_slopes) not in (LEVELS, LEVELS[:1]):
             raise FormatError(f"A run cannot have the levels {list(run.selected_slopes)}.")
         self._run, self._widths, levels = run, widths, run.selected_slopes
@@ -97,9 +99,9 @@ class DrawsLayout:
         self._shared = {level: _shared(level) if run.shift_draws else {} for level in levels}
         self._priors = {level: _prior(level) if run.has_priors else {} for level in levels}
 
-    def arrays(self, draws: Draws) -> dict[Variable, np.ndarray]:
+    def arrays(self, draws: Draws) -> dict[StoredArray, np.ndarray]:
         """The arrays to write, none of them a copy."""
-        parts: list[tuple[dict[str, Variable], object]] = []
+        parts: list[tuple[dict[str, StoredArray], object]] = []
         for name, level in _levels(draws).items():
             parts += [(self._dense[name], level), (self._sparse[name], level.selected)]
             parts += [(self._shared[name], level.shared), (self._priors[name], level.prior)]
@@ -150,7 +152,7 @@ class DrawsLayout:
         return boundaries
 
 
-def _read(file: ArrayFile, fields: dict[str, Variable]) -> dict[str, Any]:
+def _read(file: ArrayFile, fields: dict[str, StoredArray]) -> dict[str, Any]:
     return {field: file.read(variable) for field, variable in fields.items()}
 
 
@@ -159,59 +161,59 @@ def _levels(draws: Draws) -> dict[str, LevelDraws]:
     return {name: level for name, level in levels if level is not None}
 
 
-def _scalar(name: str) -> Variable:
-    return Variable("sample_stats" if name in _SAMPLE_STATS else "posterior", name, _DRAW)
+def _scalar(name: str) -> StoredArray:
+    return StoredArray("sample_stats" if name in _SAMPLE_STATS else "posterior", name, _DRAW)
 
 
-def _dense(level: str, corrected: bool) -> dict[str, Variable]:
+def _dense(level: str, corrected: bool) -> dict[str, StoredArray]:
     """The variable for each dense field of LevelDraws."""
 
-    def drawn(name: str, *dimensions: str) -> Variable:
-        return Variable("posterior", f"{level}_{name}", (*_DRAW, *dimensions))
+    def drawn(name: str, *dimensions: str) -> StoredArray:
+        return StoredArray("posterior", f"{level}_{name}", (*_DRAW, *dimensions))
 
     shares = ("chain", "feature", f"{level}_term")
-    corrections = Variable("corrections", level, ("chain", "feature", f"{level}_coefficient"))
+    corrections = StoredArray("corrections", level, ("chain", "feature", f"{level}_coefficient"))
     return {
         "intercept": drawn("intercept", "feature"),
         "offset": drawn("offset", "sample"),
         "forced": drawn("forced_slope", "feature", f"{level}_forced_column"),
         "group_scale": drawn("group_scale", "grouping", "feature"),
-        "inclusion": Variable("inclusion", level, shares, np.float64, PROBABILITY),
+        "inclusion": StoredArray("inclusion", level, shares, np.float64, PROBABILITY),
         "loadings": drawn("loading", "feature", "gradient"),
         **({"corrections": corrections} if corrected else {}),
     }
 
 
-def _shared(level: str) -> dict[str, Variable]:
+def _shared(level: str) -> dict[str, StoredArray]:
     return {
-        "shifts": Variable(
+        "shifts": StoredArray(
             "shifts", f"{level}_shifts", ("shift_draw", f"{level}_column", "gradient")
         ),
-        "chances": Variable(
+        "chances": StoredArray(
             "shifts", f"{level}_chances", (f"{level}_any_term",), np.float64, PROBABILITY
         ),
-        "seen": Variable(
+        "seen": StoredArray(
             "constant_data", f"{level}_seen", ("feature", f"{level}_level"), np.int8, PROBABILITY
         ),
     }
 
 
-def _prior(level: str) -> dict[str, Variable]:
+def _prior(level: str) -> dict[str, StoredArray]:
     by_column, by_term = ("feature", f"{level}_column"), ("feature", f"{level}_term")
     return {
-        "mean": Variable("fitted_prior", f"{level}_mean", by_column, np.float64),
-        "sd": Variable("fitted_prior", f"{level}_sd", by_column, np.float64, Number(0)),
-        "inclusion": Variable(
+        "mean": StoredArray("fitted_prior", f"{level}_mean", by_column, np.float64),
+        "sd": StoredArray("fitted_prior", f"{level}_sd", by_column, np.float64, Number(0)),
+        "inclusion": StoredArray(
             "fitted_prior", f"{level}_inclusion", by_term, np.float64, PROBABILITY
         ),
     }
 
 
-def _sparse(level: str, width: int) -> dict[str, Variable]:
+def _sparse(level: str, width: int) -> dict[str, StoredArray]:
     """The variable for each array of a level's CSR matrix."""
     entry = (f"{level}_entry",)
     return {
-        "data": Variable(_SLOPES, f"{level}_data", entry),
-        "indices": Variable(_SLOPES, f"{level}_indices", entry, np.int32, Number(0, width - 1)),
-        "indptr": Variable(_SLOPES, f"{level}_indptr", ("row_boundary",), np.int64, Number(0)),
+        "data": StoredArray(_SLOPES, f"{level}_data", entry),
+        "indices": StoredArray(_SLOPES, f"{level}_indices", entry, np.int32, Number(0, width - 1)),
+        "indptr": StoredArray(_SLOPES, f"{level}_indptr", ("row_boundary",), np.int64, Number(0)),
     }

@@ -24,7 +24,7 @@ _BLOCK_VALUES = 2**18
 
 
 @dataclass(frozen=True)
-class Variable:
+class StoredArray:
     """An array at `group/name`, and the values that it may hold."""
 
     group: str
@@ -44,7 +44,7 @@ class Variable:
 def write_arrays(
     path: Path,
     dimensions: Dimensions,
-    arrays: Mapping[Variable, np.ndarray],
+    arrays: Mapping[StoredArray, np.ndarray],
     compress: bool = False,
 ) -> None:
     """Write each array from where it lies. An empty one is left out, as netCDF has no length 0."""
@@ -94,7 +94,7 @@ class ArrayFile:
         self._file, self._name, self._dimensions = file, name, dimensions
         self._checked_dimensions: set[tuple[str, str]] = set()
 
-    def check(self, variable: Variable, thorough: bool) -> None:
+    def check(self, variable: StoredArray, thorough: bool) -> None:
         """Check a variable's shape and labels, and if `thorough` its values, a block at a time."""
         dataset = self._find(variable)
         if thorough and dataset is not None:
@@ -102,7 +102,7 @@ class ArrayFile:
             for start in range(0, len(dataset), step):
                 self._check_values(variable, dataset[start : start + step], start)
 
-    def read(self, variable: Variable) -> np.ndarray:
+    def read(self, variable: StoredArray) -> np.ndarray:
         """Read a variable straight into its array, and check it."""
         dataset = self._find(variable)
         if dataset is None:
@@ -113,7 +113,7 @@ class ArrayFile:
             self._check_values(variable, array[start : start + step], start)
         return array
 
-    def _find(self, variable: Variable) -> h5py.Dataset | None:
+    def _find(self, variable: StoredArray) -> h5py.Dataset | None:
         shape = variable.shape(self._dimensions)
         if not math.prod(shape):
             return None
@@ -149,7 +149,7 @@ class ArrayFile:
                 )
         self._checked_dimensions.add((group, name))
 
-    def _check_values(self, variable: Variable, block: np.ndarray, start: int) -> None:
+    def _check_values(self, variable: StoredArray, block: np.ndarray, start: int) -> None:
         try:
             variable.values.check(block)
         except BadCell as bad:

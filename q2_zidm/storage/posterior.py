@@ -10,16 +10,21 @@ from q2_zidm.storage.design import (
     read_design_names,
     write_design_names,
 )
-from q2_zidm.storage.diagnostics import TRACES, Verdict, read_diagnostics, write_diagnostic_tables
-from q2_zidm.storage.draws import DRAWS, DrawsLayout, Run
+from q2_zidm.storage.diagnostics import (
+    TRACES,
+    DiagnosticValues,
+    read_diagnostics,
+    write_diagnostic_tables,
+)
+from q2_zidm.storage.draws import DRAWS, DrawsLayout, RunSize
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
 from q2_zidm.storage.netcdf import Dimensions, open_arrays, write_arrays
 
 
 def write_posterior(folder: Path, posterior: Posterior) -> None:
     """Write all but `Draws.group_effects`. Draws barely compress, so they are not compressed."""
-    names, run = DesignNames.of(posterior.design), Run.of(posterior.draws)
-    verdict = Verdict.of(posterior.diagnostics)
+    names, run = DesignNames.of(posterior.design), RunSize.of(posterior.draws)
+    verdict = DiagnosticValues.of(posterior.diagnostics)
     dimensions, layout = _lay_out(names, run, verdict)
     arrays = layout.arrays(posterior.draws) | design_arrays(posterior.design)
     write_arrays(folder / DRAWS, dimensions, arrays | {TRACES: posterior.diagnostics.traces})
@@ -52,11 +57,13 @@ def validate_posterior(folder: Path, thorough: bool = True) -> None:
 def _read_outline(folder: Path) -> tuple[Manifest, DesignNames, Dimensions, DrawsLayout]:
     manifest = read_manifest(folder, "posterior")
     names = read_design_names(folder)
-    run, verdict = manifest.detail("run", Run), manifest.detail("verdict", Verdict)
+    run, verdict = manifest.detail("run", RunSize), manifest.detail("verdict", DiagnosticValues)
     return manifest, names, *_lay_out(names, run, verdict)
 
 
-def _lay_out(names: DesignNames, run: Run, verdict: Verdict) -> tuple[Dimensions, DrawsLayout]:
+def _lay_out(
+    names: DesignNames, run: RunSize, verdict: DiagnosticValues
+) -> tuple[Dimensions, DrawsLayout]:
     columns = {level: sum(t.stop - t.start for t in terms) for level, terms in names.terms.items()}
     dimensions = names.dimensions() | run.dimensions(columns) | {"traced_row": verdict.traced_rows}
     widths = {

@@ -15,9 +15,9 @@ from q2_zidm.storage.columns import (
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, read_manifest, write_manifest
 from q2_zidm.storage.statistics import CONTRAST
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 
-TAXA_TABLE = Table(
+TAXA_TABLE = Schema(
     "taxa.tsv",
     {
         "rank": ID,
@@ -38,7 +38,7 @@ TAXA_TABLE = Table(
     },
     intervals=(("lower", "upper"),),
 )
-TREE_TABLE = Table(
+TREE_TABLE = Schema(
     "tree.tsv",
     {"rank": ID, "taxon": ID, "parent": Text(optional=True), "members": Count(), "lineage": ID},
 )

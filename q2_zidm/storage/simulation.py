@@ -12,17 +12,17 @@ from q2_zidm.simulate import Scenario, Simulation
 from q2_zidm.storage.abundances import CELL, COUNTS
 from q2_zidm.storage.columns import ID, PROBABILITY, REAL, Text
 from q2_zidm.storage.manifest import Manifest, Outline, read_manifest, write_manifest
-from q2_zidm.storage.netcdf import Variable, open_arrays, write_arrays
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.netcdf import StoredArray, open_arrays, write_arrays
+from q2_zidm.storage.tsv import Schema
 
 COVARIATES = "covariates.tsv"
 TRUE_MATRICES = "truth.h5"
-TRUTH_TABLE = Table(
+TRUTH_TABLE = Schema(
     "truth.tsv",
     {"feature-id": ID, "level": Text(choices=LEVELS), "term": ID, "effect": REAL},
     keys=(("feature-id", "level", "term"),),
 )
-TRUE_POPULATION_TABLE = Table(
+TRUE_POPULATION_TABLE = Schema(
     "population.tsv",
     {"feature-id": ID, "abundance": PROBABILITY, "zero-inflation": PROBABILITY},
     keys=(("feature-id",),),
@@ -30,9 +30,9 @@ TRUE_POPULATION_TABLE = Table(
 
 _MATRICES = {
     "table": COUNTS,
-    "expected": Variable("", "expected", CELL, np.float64, PROBABILITY),
-    "drawn": Variable("", "drawn", CELL, np.float64, PROBABILITY),
-    "present": Variable("", "present", CELL, np.uint8, PROBABILITY),
+    "expected": StoredArray("", "expected", CELL, np.float64, PROBABILITY),
+    "drawn": StoredArray("", "drawn", CELL, np.float64, PROBABILITY),
+    "present": StoredArray("", "present", CELL, np.uint8, PROBABILITY),
 }
 
 
@@ -47,9 +47,9 @@ class _Columns:
     def of(cls, covariates: pd.DataFrame) -> "_Columns":
         return cls(tuple(covariates), tuple(covariates.select_dtypes(exclude="number")))
 
-    def table(self) -> Table:
+    def table(self) -> Schema:
         columns = {name: ID if name in self.categorical else REAL for name in self.names}
-        return Table(COVARIATES, {"sample-id": ID, **columns}, keys=(("sample-id",),))
+        return Schema(COVARIATES, {"sample-id": ID, **columns}, keys=(("sample-id",),))
 
 
 def write_covariates(folder: Path, covariates: pd.DataFrame) -> None:

@@ -9,13 +9,13 @@ import pandas as pd
 from q2_zidm.storage.columns import ID, PROBABILITY, REAL, Count, Number, Text
 from q2_zidm.storage.errors import FormatError
 from q2_zidm.storage.manifest import Manifest, Outline
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 from q2_zidm.summary_statistics import REFERENCE, Curves, SummaryStatistics
 
 CONTRAST = {"term": ID, "contrast": Text(optional=True)}
 _SIZE = Number(0)
 
-STATISTICS_TABLE = Table(
+STATISTICS_TABLE = Schema(
     "summary-statistics.tsv",
     {
         "cohort": Count(),
@@ -29,11 +29,11 @@ STATISTICS_TABLE = Table(
         "information-presence": _SIZE,
     },
 )
-LOADINGS_TABLE = Table(
+LOADINGS_TABLE = Schema(
     "summary-loadings.tsv",
     {"cohort": Count(), "feature-id": ID, "gradient": ID, "abundance": REAL, "presence": REAL},
 )
-SHIFTS_TABLE = Table(
+SHIFTS_TABLE = Schema(
     "summary-shifts.tsv",
     {
         "cohort": Count(),

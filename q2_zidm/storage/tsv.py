@@ -18,7 +18,7 @@ _BLOCK_ROWS = 50_000
 
 
 @dataclass(frozen=True)
-class Table:
+class Schema:
     """The schema of the file called `name`.
 
     keys       What identifies a row, and sorts the rows: each key is one or more text columns

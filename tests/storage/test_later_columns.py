@@ -3,11 +3,11 @@ import pytest
 
 from q2_zidm.storage.columns import ID, OPTIONAL_PROBABILITY
 from q2_zidm.storage.errors import FormatError
-from q2_zidm.storage.tsv import Table
+from q2_zidm.storage.tsv import Schema
 
 WHOLE = pd.DataFrame({"id": ["x"], "a": [0.1], "b": [0.2], "c": [0.3]})
 COLUMNS = {"id": ID} | dict.fromkeys("abc", OPTIONAL_PROBABILITY)
-TABLE = Table("t.tsv", COLUMNS, later=(2, 1))
+TABLE = Schema("t.tsv", COLUMNS, later=(2, 1))
 
 
 def read(folder):

@@ -8,17 +8,17 @@ from q2_zidm.design.cautions import variables as cautions
 from q2_zidm.design.cautions.numbers import code_cautions
 from q2_zidm.design.cautions.overlaps import overlaps
 from q2_zidm.design.cautions.slopes import slope_cautions
-from q2_zidm.design.covariates.level import Level
+from q2_zidm.design.covariates.level import CodedLevel
 from q2_zidm.design.formula.request import Request
 from q2_zidm.design.formula.variable import Variable
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.metadata.samples import Metadata
-from q2_zidm.design.model import Model
+from q2_zidm.design.model import CodedModel
 from q2_zidm.design.wording import joined
 
 
 def model_cautions(
-    model: Model, request: Request, metadata: Metadata, used: np.ndarray
+    model: CodedModel, request: Request, metadata: Metadata, used: np.ndarray
 ) -> Iterator[str]:
     def column(variable: Variable) -> Column:
         return metadata.column(variable).take(used)
@@ -37,7 +37,7 @@ def model_cautions(
     yield from slope_cautions(products, model.groups, model.values)
 
 
-def _term_cautions(level: Level) -> Iterator[str]:
+def _term_cautions(level: CodedLevel) -> Iterator[str]:
     for block in level.blocks:
         yield from cautions.cell_cautions(block.name, block.cells, block.sizes)
     found = level.redundancy

@@ -13,7 +13,7 @@ from q2_zidm.design.cautions.table import table_cautions
 from q2_zidm.design.formula.variable import Variable
 from q2_zidm.design.metadata.columns import Column
 from q2_zidm.design.metadata.samples import Metadata
-from q2_zidm.design.model import Model
+from q2_zidm.design.model import CodedModel
 from q2_zidm.design.steps.coding import Coded
 from q2_zidm.design.steps.reading import Inputs
 from q2_zidm.design.table.filters import Sieve
@@ -38,7 +38,7 @@ def with_cautions(inputs: Inputs, sieve: Sieve, coded: Coded) -> Study:
     return replace(study, design=replace(study.design, account=account))
 
 
-def _unheeded(inputs: Inputs, model: Model) -> Iterator[str]:
+def _unheeded(inputs: Inputs, model: CodedModel) -> Iterator[str]:
     """Warnings on what the user gave that has no effect."""
     settings, request, metadata = inputs.settings, inputs.request, inputs.metadata
     if not settings.zero_inflation:

@@ -30,7 +30,7 @@ Model = Set[frozenset[Variable]]
 
 
 @dataclass(frozen=True)
-class Block:
+class CodedTerm:
     """A term's centred and scaled columns; `contrasts` to `curve` are as in `types.Term`.
 
     `sizes` counts the samples in each of its `cells`. It is `numeric` if any of its variables is.
@@ -58,7 +58,7 @@ class Block:
 
 def code_term(
     product: Product, values: Mapping[Variable, Values], model: Model, centred: bool = True
-) -> Block:
+) -> CodedTerm:
     """`centred` is False for columns that no intercept accompanies."""
     factors = {v: x for v in product if isinstance(x := values[v], Categorical)}
     slopes = {v: x for v in product if isinstance(x := values[v], Numeric)}
@@ -89,12 +89,14 @@ def code_term(
     )
     sizes = np.bincount(cell_of_sample)
     if slopes or len(factors) > 1:
-        return Block(product, matrix, cells, sizes, contrasts, (), (), curve, bool(slopes), recipe)
+        return CodedTerm(
+            product, matrix, cells, sizes, contrasts, (), (), curve, bool(slopes), recipe
+        )
     (factor,) = factors.values()
     order = sorted(range(len(factor.levels)), key=lambda level: level != factor.reference)
     coding = _rows(((cells.basis - centre) / scale)[order])
     levels = tuple(factor.levels[k] for k in order)
-    return Block(product, matrix, cells, sizes, contrasts, levels, coding, recipe=recipe)
+    return CodedTerm(product, matrix, cells, sizes, contrasts, levels, coding, recipe=recipe)
 
 
 def _rows(matrix: np.ndarray) -> tuple[tuple, ...]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_zidm.design.covariates.coding import Block, check_width, code_term
+from q2_zidm.design.covariates.coding import CodedTerm, check_width, code_term
 from q2_zidm.design.covariates.redundancy import Redundancy, find_redundancy
 from q2_zidm.design.covariates.variables import Unusable, Values
 from q2_zidm.design.formula.terms import Product, term_name
@@ -14,11 +14,11 @@ from q2_zidm.design.types import Covariates, Term
 
 
 @dataclass(frozen=True)
-class Level:
+class CodedLevel:
     """A level's covariates, the blocks of their terms, and the terms skipped with their reasons."""
 
     covariates: Covariates
-    blocks: tuple[Block, ...]
+    blocks: tuple[CodedTerm, ...]
     skipped: dict[str, str]
     redundancy: Redundancy
 
@@ -37,7 +37,7 @@ def build_level(
     named: Set[Variable],
     values: Mapping[Variable, Values],
     samples: int,
-) -> Level:
+) -> CodedLevel:
     """A term with a variable that the user has not `named` came from ".", and may be skipped."""
     optional = {product for product in products if not named >= set(product)}
     blocks, skipped = _code(products, optional, values)
@@ -54,12 +54,12 @@ def build_level(
         start = stop
     matrix = np.hstack([np.empty((samples, 0)), *(block.matrix for block in blocks)])
     covariates = Covariates(np.ascontiguousarray(matrix), tuple(terms))
-    return Level(covariates, tuple(blocks), skipped, redundancy)
+    return CodedLevel(covariates, tuple(blocks), skipped, redundancy)
 
 
 def _code(
     products: Sequence[Product], optional: Set[Product], values: Mapping[Variable, Values]
-) -> tuple[list[Block], dict[str, str]]:
+) -> tuple[list[CodedTerm], dict[str, str]]:
     check_width(len(products))
     model = {frozenset(product) for product in [(), *products]}
     blocks, skipped, width = [], {}, 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from q2_zidm.design.covariates.coding import Block
+from q2_zidm.design.covariates.coding import CodedTerm
 from q2_zidm.design.covariates.span import TOLERANCE, Span
 from q2_zidm.design.formula.terms import Product
 from q2_zidm.design.wording import counted, listing, quoted
@@ -26,7 +26,7 @@ class Redundancy:
 
 
 def find_redundancy(
-    blocks: Sequence[Block], forced: Set[Product], optional: Set[Product]
+    blocks: Sequence[CodedTerm], forced: Set[Product], optional: Set[Product]
 ) -> Redundancy:
     """Forced terms must be independent; a candidate need only differ from them and from each other.
 
@@ -40,9 +40,9 @@ def find_redundancy(
     samples = len(blocks[0].matrix)
     fixed = _Forced(samples, sum(block.width for block in blocks if block.product in forced))
     twins = _Twins(samples)
-    distinct: list[Block] = []
+    distinct: list[CodedTerm] = []
 
-    def rank(block: Block) -> tuple[bool, bool, int, int, str]:
+    def rank(block: CodedTerm) -> tuple[bool, bool, int, int, str]:
         product = block.product
         return product not in forced, product in optional, len(product), block.width, block.name
 
@@ -68,7 +68,7 @@ def find_redundancy(
     return result
 
 
-def _collinear(block: Block, clash: str) -> str:
+def _collinear(block: CodedTerm, clash: str) -> str:
     advice = "Take one of them out, or make them candidates in select_covariates."
     if len(block.product) > 1:
         advice += " Interactions that share a column need its main effect too, as a*b gives."
@@ -84,9 +84,9 @@ class _Forced:
     def __init__(self, samples: int, columns: int) -> None:
         self.samples = samples
         self.span = Span(samples, columns)
-        self.blocks: list[Block] = []
+        self.blocks: list[CodedTerm] = []
 
-    def add(self, block: Block) -> str:
+    def add(self, block: CodedTerm) -> str:
         if self.span.rank + block.width >= self.samples:
             return (
                 f"collinear with {listing(b.name for b in self.blocks) or 'itself'}, since "
@@ -97,11 +97,11 @@ class _Forced:
         self.blocks.append(block)
         return ""
 
-    def explain(self, block: Block) -> str:
+    def explain(self, block: CodedTerm) -> str:
         outside = np.linalg.norm(self.span.residual(block.matrix)) / np.linalg.norm(block.matrix)
         return self._partners(block) if outside < TOLERANCE else ""
 
-    def _partners(self, block: Block) -> str:
+    def _partners(self, block: CodedTerm) -> str:
         """The forced terms that reproduce some combination of the block's columns."""
         _, lengths, mixes = np.linalg.svd(self.span.residual(block.matrix), full_matrices=False)
         lost = block.matrix @ mixes[lengths <= 2 * TOLERANCE * np.sqrt(self.samples)].T
@@ -116,10 +116,10 @@ class _Twins:
 
     def __init__(self, samples: int) -> None:
         self.probe = np.sin(np.arange(1.0, samples + 1) ** 2)
-        self.blocks: list[Block] = []
+        self.blocks: list[CodedTerm] = []
         self.shadows: list[float] = []
 
-    def add(self, block: Block) -> Block | None:
+    def add(self, block: CodedTerm) -> CodedTerm | None:
         """File the block, unless an earlier one has the same span: then return that one."""
         directions, lengths, _ = np.linalg.svd(block.matrix, full_matrices=False)
         basis = directions[:, lengths > TOLERANCE * lengths[0]]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from q2_zidm.design.covariates.variables import Numeric, Values
 from q2_zidm.design.loads import Scale, read_scale
-from q2_zidm.design.model import Model, build_model
+from q2_zidm.design.model import CodedModel, build_model
 from q2_zidm.design.steps.reading import Inputs
 from q2_zidm.design.table.filters import Sieve
 from q2_zidm.design.types import Account, ColumnUse, Design, LeftOut, Study
@@ -16,7 +16,7 @@ class Coded:
     """A `study` that still lacks its cautions, and the `model` and `scale` that it was made of."""
 
     study: Study
-    model: Model
+    model: CodedModel
     scale: Scale
 
 
@@ -43,7 +43,7 @@ def code_study(inputs: Inputs, sieve: Sieve) -> Coded:
     return Coded(Study(counts.values, design, scale.loads, counts.rare_reads), model, scale)
 
 
-def _account(filtered: Account, model: Model, scale: Scale) -> Account:
+def _account(filtered: Account, model: CodedModel, scale: Scale) -> Account:
     by_reason: dict[str, list[str]] = {}
     for name, reason in model.skipped.items():
         by_reason.setdefault(reason, []).append(name)

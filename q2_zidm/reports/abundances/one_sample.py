@@ -11,7 +11,7 @@ import pandas as pd
 
 from q2_zidm.reports.abundances.samples import sample_columns
 from q2_zidm.reports.packing import numbers, pack
-from q2_zidm.reports.page import Column, Page, Table
+from q2_zidm.reports.page import Page, PageColumn, PageTable
 from q2_zidm.reports.taxa import Rank
 from q2_zidm.results import Abundances
 
@@ -80,22 +80,22 @@ def _bytes(values: np.ndarray, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
 
 
-def _table(fields: dict[str, str], has_reads: bool, has_loads: bool) -> Table:
+def _table(fields: dict[str, str], has_reads: bool, has_loads: bool) -> PageTable:
     """The script gives it its rows."""
     columns = {
-        "label": Column("label", "Taxon", hover="lineage"),
-        "features": Column("features", "Features", "whole"),
-        "reads": Column("count", "Reads", "whole") if has_reads else None,
-        "observed": Column("observed", "Observed share", "percent"),
-        "mean": Column("mean", "Estimate", "percent"),
-        "lower": Column("lower", "95% from", "percent"),
-        "upper": Column("upper", "95% to", "percent"),
-        "amount": Column("amount", "Estimated amount", "ratio") if has_loads else None,
-        "prob-structural-zero": Column("absent", "Chance that it is absent", "chance"),
-        "prob-above-limit": Column("above", "Chance over the limit", "chance"),
+        "label": PageColumn("label", "Taxon", hover="lineage"),
+        "features": PageColumn("features", "Features", "whole"),
+        "reads": PageColumn("count", "Reads", "whole") if has_reads else None,
+        "observed": PageColumn("observed", "Observed share", "percent"),
+        "mean": PageColumn("mean", "Estimate", "percent"),
+        "lower": PageColumn("lower", "95% from", "percent"),
+        "upper": PageColumn("upper", "95% to", "percent"),
+        "amount": PageColumn("amount", "Estimated amount", "ratio") if has_loads else None,
+        "prob-structural-zero": PageColumn("absent", "Chance that it is absent", "chance"),
+        "prob-above-limit": PageColumn("above", "Chance over the limit", "chance"),
     }
     lacking = set(_FIELDS.values()) - set(fields.values())
     shown = {name: column for name, column in columns.items() if column and name not in lacking}
     saved = {"sample_id": "sample-id", "rank": "rank", "id": "feature-id"}
     saved |= {column.field: name for name, column in shown.items()} | {"lineage": "lineage"}
-    return Table(pd.DataFrame(), list(shown.values()), saved=saved)
+    return PageTable(pd.DataFrame(), list(shown.values()), saved=saved)

@@ -20,7 +20,7 @@ from q2_zidm.reports.abundances.samples import (
     sample_columns,
 )
 from q2_zidm.reports.packing import numbers, pack
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.taxa import describe_features, ranks, taxonomy_warnings
 from q2_zidm.reports.wording import shorten
 from q2_zidm.results import Abundances
@@ -247,11 +247,11 @@ def _figures(bars: pd.DataFrame, depths: list[int], context: dict[str, Any]) -> 
     return figures
 
 
-def _table(features: pd.DataFrame, context: dict[str, Any]) -> Table:
+def _table(features: pd.DataFrame, context: dict[str, Any]) -> PageTable:
     columns = [
-        Column("label", "Feature", hover="lineage"),
-        Column("share", "Mean share", "percent"),
-        Column("seen", "Samples with a read" if context["has_reads"] else "Seen in", "percent"),
+        PageColumn("label", "Feature", hover="lineage"),
+        PageColumn("share", "Mean share", "percent"),
+        PageColumn("seen", "Samples with a read" if context["has_reads"] else "Seen in", "percent"),
     ]
     estimates = [
         ("prevalence", "Prevalence", context["has_core"]),
@@ -264,14 +264,14 @@ def _table(features: pd.DataFrame, context: dict[str, Any]) -> Table:
     ]
     for field, heading in (estimate[:2] for estimate in estimates if estimate[2]):
         columns += [
-            Column(field, heading, "percent"),
-            Column(f"{field}_lower", "95% from", "percent"),
-            Column(f"{field}_upper", "95% to", "percent"),
+            PageColumn(field, heading, "percent"),
+            PageColumn(f"{field}_lower", "95% from", "percent"),
+            PageColumn(f"{field}_upper", "95% to", "percent"),
         ]
-    columns.append(Column("zeros", "Zeros", "whole"))
+    columns.append(PageColumn("zeros", "Zeros", "whole"))
     if context["inflated"]:
-        columns.append(Column("structural", "Expected structural", "whole"))
-    return Table(features, columns)
+        columns.append(PageColumn("structural", "Expected structural", "whole"))
+    return PageTable(features, columns)
 
 
 def _download(features: pd.DataFrame) -> pd.DataFrame:

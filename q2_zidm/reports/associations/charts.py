@@ -38,7 +38,7 @@ _STATUS = {
 }
 
 
-class Layout(NamedTuple):
+class ChartLayout(NamedTuple):
     """What stays the same whichever rows are drawn.
 
     `tested` rows have MPPIs, and `statuses` are those that can occur. With `by_certainty` the
@@ -58,7 +58,7 @@ class Layout(NamedTuple):
         return "certainty" if self.by_certainty else other
 
 
-def association_map(rows: pd.DataFrame, layout: Layout, roomy: bool) -> Chart:
+def association_map(rows: pd.DataFrame, layout: ChartLayout, roomy: bool) -> Chart:
     """Features by contrasts, a panel a level, with the direction of each effect.
 
     If `roomy`, its size is the cell's shade, and how sure it is follows as a number: once for a
@@ -82,7 +82,7 @@ def scored_by(tested: bool) -> str:
     return "term_number" if tested else "column"
 
 
-def effect_plot(rows: pd.DataFrame, layout: Layout) -> Chart:
+def effect_plot(rows: pd.DataFrame, layout: ChartLayout) -> Chart:
     """Ratios with their intervals, under a heading for each contrast, a panel a level."""
     panels = [_effect_panel(level, layout) for level in layout.levels]
     return alt.hconcat(*panels, data=rows, spacing=24).transform_calculate(
@@ -90,7 +90,7 @@ def effect_plot(rows: pd.DataFrame, layout: Layout) -> Chart:
     )
 
 
-def _map_panel(level: str, layout: Layout, roomy: bool) -> Chart:
+def _map_panel(level: str, layout: ChartLayout, roomy: bool) -> Chart:
     here = _at_level(level, layout).encode(x=_in_slot("slot"), y=marks.on_row("feature"))
     columns = (
         alt.Chart()
@@ -161,7 +161,7 @@ def _tiles(base: Chart) -> Chart:
     )
 
 
-def _score_columns(level: str, layout: Layout) -> list[Chart]:
+def _score_columns(level: str, layout: ChartLayout) -> list[Chart]:
     x = _in_slot("score_slot")
     cells = (
         _at_level(level, layout)
@@ -181,7 +181,7 @@ def _score_columns(level: str, layout: Layout) -> list[Chart]:
     ]
 
 
-def _score_size(layout: Layout) -> alt.Size:
+def _score_size(layout: ChartLayout) -> alt.Size:
     least = 0 if layout.tested or layout.by_certainty else 0.5
     return alt.Size(
         "score:Q",
@@ -193,7 +193,7 @@ def _score_size(layout: Layout) -> alt.Size:
     )
 
 
-def _effect_panel(level: str, layout: Layout) -> Chart:
+def _effect_panel(level: str, layout: ChartLayout) -> Chart:
     width = (230 if layout.has_raw else 290) if len(layout.levels) > 1 else 460
     title = f"{_RATIOS[level]} (log scale), with 95% interval"
     reach = f"extent(pluck(data('rows'), '{level}_reach'))[1]"
@@ -283,7 +283,7 @@ def _if_none(level: str, words: str) -> Chart:
     )
 
 
-def _at_level(level: str, layout: Layout) -> Chart:
+def _at_level(level: str, layout: ChartLayout) -> Chart:
     evidence = {"certainty": "Certainty of this comparison|.3f"} if layout.by_certainty else {}
     if layout.tested:
         evidence |= {"mppi": "MPPI|.3f", "q": "q-value|.2~g", "status": "Selected"}
@@ -306,7 +306,7 @@ def _at_level(level: str, layout: Layout) -> Chart:
     )
 
 
-def _symbols(base: Chart, layout: Layout) -> Chart:
+def _symbols(base: Chart, layout: ChartLayout) -> Chart:
     """Direction as both shape and colour, and selection as how solid the shape is.
 
     Vega-Lite draws no legend for the fill's opacity, so a constant stroke width carries it.
@@ -356,5 +356,5 @@ def _scores(base: Chart, field: str, dx: int) -> Chart:
     )
 
 
-def _short_score_name(layout: Layout) -> str:
+def _short_score_name(layout: ChartLayout) -> str:
     return "Cert." if layout.by_certainty else "MPPI" if layout.tested else "P(dir.)"

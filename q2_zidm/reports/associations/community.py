@@ -13,7 +13,7 @@ from q2_zidm.reports import marks
 from q2_zidm.reports.associations.observed import Observed
 from q2_zidm.reports.marks import Chart
 from q2_zidm.reports.packing import numbers
-from q2_zidm.reports.page import Column, Figure, Page, Table
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable
 from q2_zidm.reports.wording import shorten
 from q2_zidm.results import Community, Notes
 
@@ -59,8 +59,11 @@ def with_community(
     )
     page = page.adding(context=_sentences(table), downloads={"community.tsv": table})
     if len(table) > MOST_SENTENCES:
-        columns = [Column("term", "Term"), Column("prob-shift", "Chance of a shift", "decimal")]
-        page = page.adding(tables={"shifts": Table(table, columns)})
+        columns = [
+            PageColumn("term", "Term"),
+            PageColumn("prob-shift", "Chance of a shift", "decimal"),
+        ]
+        page = page.adding(tables={"shifts": PageTable(table, columns)})
     if community.gradients.columns.empty:
         return page
     terms = list(dict.fromkeys([*table["term"], *community.values]))

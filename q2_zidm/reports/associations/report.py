@@ -13,7 +13,7 @@ import pandas as pd
 from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import LEVELS
 from q2_zidm.reports import wording
-from q2_zidm.reports.associations.charts import Layout, association_map, effect_plot, scored_by
+from q2_zidm.reports.associations.charts import ChartLayout, association_map, effect_plot, scored_by
 from q2_zidm.reports.associations.community import reference, with_community
 from q2_zidm.reports.associations.counts import with_counts
 from q2_zidm.reports.associations.curves import with_curves
@@ -22,7 +22,7 @@ from q2_zidm.reports.associations.observed import Observed
 from q2_zidm.reports.associations.raw import with_raw
 from q2_zidm.reports.associations.summary import summary, threshold_sentences
 from q2_zidm.reports.packing import records
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.results import Effects, Inclusion, Notes
 
@@ -168,15 +168,15 @@ def _fill(page: Page, rows: pd.DataFrame, mppi: pd.DataFrame | None) -> Page:
     columns = _table_columns(layout)
     own_columns = [x for x in columns if x.field not in ("label", "term", "rhat", "share")]
     tables = {
-        "findings": Table(
+        "findings": PageTable(
             carried, columns, "Open", {**saved, "rhat": "rhat", "lineage": "lineage"}
         ),
-        "estimates": Table(pd.DataFrame(), own_columns),
+        "estimates": PageTable(pd.DataFrame(), own_columns),
     }
     return replace(page, figures=figures, tables=tables, context=context, data=data)
 
 
-def _figures(rows: pd.DataFrame, layout: Layout, saved: dict[str, str]) -> dict[str, Figure]:
+def _figures(rows: pd.DataFrame, layout: ChartLayout, saved: dict[str, str]) -> dict[str, Figure]:
     """The map leads, unless it would open on a single column."""
     first = _first_view(rows)
     columns = first["column"].nunique()
@@ -210,9 +210,9 @@ def _saved(rows: pd.DataFrame, tested: bool, notes: Notes) -> dict[str, str]:
     return {**_NAMES, **_RATIOS, **evidence, **course, **(_RAW if "raw" in rows else {})}
 
 
-def _layout(rows: pd.DataFrame, tested: bool, notes: Notes) -> Layout:
+def _layout(rows: pd.DataFrame, tested: bool, notes: Notes) -> ChartLayout:
     levels, statuses = set(rows["level"]), {SELECTED, NOT_SELECTED, *rows["status"]}
-    return Layout(
+    return ChartLayout(
         levels=[level for level in LEVELS if level in levels],
         tested=tested,
         statuses=[status for status in (SELECTED, EITHER, NOT_SELECTED) if status in statuses],
@@ -239,35 +239,35 @@ def _first_view(rows: pd.DataFrame) -> pd.DataFrame:
     return shown[shown["id"].isin(shown["id"].unique()[:PAGE_FEATURES])]
 
 
-def _table_columns(layout: Layout) -> list[Column]:
-    q, mppi = Column("q", "q-value", "chance"), Column("mppi", "MPPI", "decimal")
-    lead, evidence = [], [mppi, q, Column("verdict", "Selected")]
+def _table_columns(layout: ChartLayout) -> list[PageColumn]:
+    q, mppi = PageColumn("q", "q-value", "chance"), PageColumn("mppi", "MPPI", "decimal")
+    lead, evidence = [], [mppi, q, PageColumn("verdict", "Selected")]
     if layout.by_certainty:
-        lead = [Column("course", "Direction"), Column("certainty", "Certainty", "decimal")]
-        specific = [Column("specific", "Specific"), Column("share", "Mean share"), mppi]
+        lead = [PageColumn("course", "Direction"), PageColumn("certainty", "Certainty", "decimal")]
+        specific = [PageColumn("specific", "Specific"), PageColumn("share", "Mean share"), mppi]
         evidence = evidence[1:] + specific * layout.tested
     elif not layout.tested:
         evidence = [
-            Column("certainty", "Probability of direction", "decimal"),
-            Column("verdict", "Interval excludes 1"),
+            PageColumn("certainty", "Probability of direction", "decimal"),
+            PageColumn("verdict", "Interval excludes 1"),
         ]
     raw = [
-        Column("observed", "Observed ratio", "ratio"),
-        Column("seen", "Seen in"),
-        Column("raw", "Raw counts"),
+        PageColumn("observed", "Observed ratio", "ratio"),
+        PageColumn("seen", "Seen in"),
+        PageColumn("raw", "Raw counts"),
     ]
     return [
-        Column("label", "Feature", hover="lineage"),
-        Column("term", "Term"),
-        Column("comparison", "Effect"),
-        Column("level", "Level"),
+        PageColumn("label", "Feature", hover="lineage"),
+        PageColumn("term", "Term"),
+        PageColumn("comparison", "Effect"),
+        PageColumn("level", "Level"),
         *lead,
-        Column("ratio", "Ratio", "ratio"),
-        Column("ratio_lower", "95% from", "ratio"),
-        Column("ratio_upper", "95% to", "ratio"),
+        PageColumn("ratio", "Ratio", "ratio"),
+        PageColumn("ratio_lower", "95% from", "ratio"),
+        PageColumn("ratio_upper", "95% to", "ratio"),
         *raw * layout.has_raw,
         *evidence,
-        Column("rhat", "R-hat", "decimal"),
+        PageColumn("rhat", "R-hat", "decimal"),
     ]
 
 

@@ -15,7 +15,7 @@ from q2_zidm.results import Notes
 LEADING = 3
 
 
-class Tally(NamedTuple):
+class CallCount(NamedTuple):
     """How many pairs were called, and how many of those are expected to be false."""
 
     pairs: int
@@ -93,8 +93,8 @@ def _tallies(mppi: pd.DataFrame, evidence: str) -> dict[str, Any]:
     }
 
 
-def _tally(probabilities: pd.Series) -> Tally:
-    return Tally(len(probabilities), float((1 - probabilities).sum()))
+def _tally(probabilities: pd.Series) -> CallCount:
+    return CallCount(len(probabilities), float((1 - probabilities).sum()))
 
 
 def threshold_sentences(rows: pd.DataFrame, mppi: pd.DataFrame | None, evidence: str) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from q2_zidm.reports.page import Column, Page, Table
+from q2_zidm.reports.page import Page, PageColumn, PageTable
 from q2_zidm.reports.taxa import describe_features
 from q2_zidm.reports.wording import shorten
 from q2_zidm.results import Notes
@@ -14,9 +14,9 @@ NEAREST_PAIRS = 10
 MOST_ROWS = 20_000
 TITLES = {"abundance": "Abundance", "presence": "Presence", "either": "Either level"}
 PAIR_COLUMNS = (
-    Column("label", "Feature", hover="lineage"),
-    Column("term", "Term"),
-    Column("level", "Level"),
+    PageColumn("label", "Feature", hover="lineage"),
+    PageColumn("term", "Term"),
+    PageColumn("level", "Level"),
 )
 PAIR_FIELDS = {"id": "feature-id", "label": "label", "level": "level", "term": "term"}
 SCORE_FIELDS = {"mppi": "mppi", "certainty": "certainty"}
@@ -82,16 +82,16 @@ def with_fits(page: Page, replicates: pd.DataFrame, names: list[str] | None = No
     )
     losses = [kind for kind in ("features", "terms", "levels") if rows[f"lost_{kind}"].any()]
     columns = [
-        Column("name", "Fit"),
-        Column("samples", "Samples", "whole"),
-        Column("selected", "Associations selected", "whole"),
-        *(Column(f"lost_{kind}", f"{kind.capitalize()} lost", "whole") for kind in losses),
-        Column("converged", "Converged"),
+        PageColumn("name", "Fit"),
+        PageColumn("samples", "Samples", "whole"),
+        PageColumn("selected", "Associations selected", "whole"),
+        *(PageColumn(f"lost_{kind}", f"{kind.capitalize()} lost", "whole") for kind in losses),
+        PageColumn("converged", "Converged"),
     ]
     context = {"fits": len(replicates), "converged": int(replicates["converged"].sum())}
     return page.adding(
         context=context,
-        tables={"fits": Table(rows[[c.field for c in columns]], columns)},
+        tables={"fits": PageTable(rows[[c.field for c in columns]], columns)},
         downloads={"replicates.tsv": replicates},
     )
 

@@ -11,7 +11,7 @@ from q2_zidm.cohorts.results import MetaAnalysis
 from q2_zidm.reports.checks.common import MOST_ROWS, NEAREST_PAIRS, underscored, yes_or_no
 from q2_zidm.reports.cohorts.charts import COHORT, HEADING, POOLED, forest_plots
 from q2_zidm.reports.packing import pack
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.reports.wording import listing, percent, ratio, shorten
 from q2_zidm.summaries.certainty import q_values
@@ -24,18 +24,18 @@ _SAVED = {
     "fold": "fold-change", "fold_lower": "fold-change-lower", "fold_upper": "fold-change-upper",
 }  # fmt: skip
 _COLUMNS = (
-    Column("label", "Feature", hover="lineage"),
-    Column("comparison", "Comparison"),
-    Column("finding", "Pooled finding"),
-    Column("fold", "Fold change", "ratio"),
-    Column("fold_lower", "95% from", "ratio"),
-    Column("fold_upper", "95% to", "ratio"),
-    Column("certainty", "Certainty", "decimal"),
-    Column("q_value", "q-value", "chance"),
-    Column("prob_heterogeneous", "Chance that cohorts differ", "decimal"),
-    Column("differing", "Cohorts differ"),
-    Column("studies_agreeing", "Cohorts that agree", "whole"),
-    Column("tested_in", "Tested in"),
+    PageColumn("label", "Feature", hover="lineage"),
+    PageColumn("comparison", "Comparison"),
+    PageColumn("finding", "Pooled finding"),
+    PageColumn("fold", "Fold change", "ratio"),
+    PageColumn("fold_lower", "95% from", "ratio"),
+    PageColumn("fold_upper", "95% to", "ratio"),
+    PageColumn("certainty", "Certainty", "decimal"),
+    PageColumn("q_value", "q-value", "chance"),
+    PageColumn("prob_heterogeneous", "Chance that cohorts differ", "decimal"),
+    PageColumn("differing", "Cohorts differ"),
+    PageColumn("studies_agreeing", "Cohorts that agree", "whole"),
+    PageColumn("tested_in", "Tested in"),
 )
 
 
@@ -88,7 +88,7 @@ def write_cohorts(
         result.notes,
         context,
         figures={"forest": Figure(chart, _SAVED, lead=True, scripted=True)},
-        tables={"pooled": Table(listed, _COLUMNS, action="Plot")},
+        tables={"pooled": PageTable(listed, _COLUMNS, action="Plot")},
         downloads={
             "pooled.tsv": result.table.join(features["label"], on="feature-id"),
             "by-study.tsv": result.by_study.join(features["label"], on="feature-id"),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from q2_zidm.design.types import LEVELS, Design
 from q2_zidm.reports.diagnose import charts, mixing
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.results import Posterior
 from q2_zidm.summaries.verdict import GAP_LIMIT, RHAT_LIMIT
@@ -213,29 +213,29 @@ def _group_figures(
     return summaries, figures
 
 
-def _parameter_table(parameters: pd.DataFrame) -> Table:
+def _parameter_table(parameters: pd.DataFrame) -> PageTable:
     rows = parameters.head(MOST_PARAMETERS)
     stuck = np.isinf(rows["rhat"])
     columns = [
-        Column("label", "Feature", hover="lineage"),
-        Column("quantity", "Estimate"),
-        Column("term", "Term"),
-        Column("contrast", "Contrast"),
-        Column("rhat", "R-hat", "decimal"),
-        Column("ess-bulk", "Bulk ESS", "whole"),
-        Column("ess-tail", "Tail ESS", "whole"),
-        *([Column("note", "Note")] if stuck.any() else []),
+        PageColumn("label", "Feature", hover="lineage"),
+        PageColumn("quantity", "Estimate"),
+        PageColumn("term", "Term"),
+        PageColumn("contrast", "Contrast"),
+        PageColumn("rhat", "R-hat", "decimal"),
+        PageColumn("ess-bulk", "Bulk ESS", "whole"),
+        PageColumn("ess-tail", "Tail ESS", "whole"),
+        *([PageColumn("note", "Note")] if stuck.any() else []),
     ]
-    return Table(rows.assign(note=np.where(stuck, "a chain never moved", "")), columns)
+    return PageTable(rows.assign(note=np.where(stuck, "a chain never moved", "")), columns)
 
 
-def _group_table(shares: pd.DataFrame) -> Table:
+def _group_table(shares: pd.DataFrame) -> PageTable:
     columns = [
-        Column("label", "Feature", hover="lineage"),
-        Column("grouping", "Random effect"),
-        Column("level", "Level"),
-        Column("mean", "Share between groups", "percent"),
-        Column("lower", "95% from", "percent"),
-        Column("upper", "95% to", "percent"),
+        PageColumn("label", "Feature", hover="lineage"),
+        PageColumn("grouping", "Random effect"),
+        PageColumn("level", "Level"),
+        PageColumn("mean", "Share between groups", "percent"),
+        PageColumn("lower", "95% from", "percent"),
+        PageColumn("upper", "95% to", "percent"),
     ]
-    return Table(shares.nlargest(MOST_GROUP_ROWS, "mean"), columns)
+    return PageTable(shares.nlargest(MOST_GROUP_ROWS, "mean"), columns)

@@ -10,7 +10,7 @@ import pandas as pd
 from q2_zidm.reports.checks import common
 from q2_zidm.reports.checks.sizes import size_figure
 from q2_zidm.reports.null_calls.charts import calls_plot, fdr_plot
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.resampling.collate import permutation_p_value
 from q2_zidm.resampling.results import NullCalls
@@ -20,13 +20,13 @@ HIGH_FDR = 0.1
 CHANCE = 0.05
 
 _COLUMNS = (
-    Column("level", "Level"),
-    Column("threshold", "MPPI at least", "decimal"),
-    Column("real_calls", "Real calls", "whole"),
-    Column("null_mean", "Mean calls on shuffled data", "decimal"),
-    Column("implied_fdr", "Implied FDR", "percent"),
-    Column("model_fdr", "The model's FDR", "percent"),
-    Column("p_value", "p-value", "chance"),
+    PageColumn("level", "Level"),
+    PageColumn("threshold", "MPPI at least", "decimal"),
+    PageColumn("real_calls", "Real calls", "whole"),
+    PageColumn("null_mean", "Mean calls on shuffled data", "decimal"),
+    PageColumn("implied_fdr", "Implied FDR", "percent"),
+    PageColumn("model_fdr", "The model's FDR", "percent"),
+    PageColumn("p_value", "p-value", "chance"),
 )
 
 
@@ -69,7 +69,7 @@ def write_null_calls(
         result.notes,
         context,
         figures=figures,
-        tables={"thresholds": Table(listed, _COLUMNS)},
+        tables={"thresholds": PageTable(listed, _COLUMNS)},
         downloads={"null-calls.tsv": table},
     )
     page = _with_findings(page, result, taxonomy)
@@ -89,15 +89,15 @@ def _with_findings(page: Page, result: NullCalls, taxonomy: pd.Series | None) ->
     )
     columns = [
         *common.PAIR_COLUMNS,
-        Column("score", common.capital(score), "decimal"),
-        Column("q-value", "q-value", "chance"),
-        Column("null-mean", "Pairs as sure in a shuffle", "decimal"),
-        Column("implied-fdr", "Implied FDR", "percent"),
-        Column("times-selected", "Shuffles that select it", "whole"),
+        PageColumn("score", common.capital(score), "decimal"),
+        PageColumn("q-value", "q-value", "chance"),
+        PageColumn("null-mean", "Pairs as sure in a shuffle", "decimal"),
+        PageColumn("implied-fdr", "Implied FDR", "percent"),
+        PageColumn("times-selected", "Shuffles that select it", "whole"),
     ]
     page = replace(page, warnings=taxonomy_warnings(feature_ids, taxonomy))
     return page.adding(
         context={"score": score, "rows": len(table), "listed": min(len(table), common.MOST_ROWS)},
-        tables={"findings": Table(table.head(common.MOST_ROWS), columns)},
+        tables={"findings": PageTable(table.head(common.MOST_ROWS), columns)},
         downloads={"findings.tsv": table.drop(columns="score")},
     )

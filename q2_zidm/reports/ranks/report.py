@@ -12,7 +12,7 @@ from q2_zidm.design.table.lineages import named_part, parse
 from q2_zidm.ranks.results import FEATURE, RankScan
 from q2_zidm.reports.checks.common import MOST_ROWS, selection_rule, underscored
 from q2_zidm.reports.packing import pack
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.ranks.charts import tree
 from q2_zidm.reports.ranks.layout import lay_out
 from q2_zidm.reports.taxa import LABEL_WIDTH, describe_features
@@ -27,26 +27,26 @@ _EXTENTS = {
 _SAVED = {name: name for name in ("rank", "label", "lineage", "role", "direction", "certainty")}
 _DRAWN = ["column", "row", "parent_row", "verdict", *_SAVED]
 _TAXON = (
-    Column("label", "Taxon", hover="lineage"),
-    Column("rank", "Rank"),
-    Column("comparison", "Comparison"),
-    Column("direction", "Direction"),
+    PageColumn("label", "Taxon", hover="lineage"),
+    PageColumn("rank", "Rank"),
+    PageColumn("comparison", "Comparison"),
+    PageColumn("direction", "Direction"),
 )
 _FINDING_COLUMNS = (
-    Column("finding", "Finding", "whole"),
+    PageColumn("finding", "Finding", "whole"),
     *_TAXON,
-    Column("changes", "What changes"),
-    Column("members", "Members tested", "whole"),
-    Column("prob_widespread", "Chance that most change", "decimal"),
-    Column("fold", "Fold change in abundance", "ratio"),
-    Column("certainty", "Certainty", "decimal"),
-    Column("finding_q_value", "q-value", "chance"),
+    PageColumn("changes", "What changes"),
+    PageColumn("members", "Members tested", "whole"),
+    PageColumn("prob_widespread", "Chance that most change", "decimal"),
+    PageColumn("fold", "Fold change in abundance", "ratio"),
+    PageColumn("certainty", "Certainty", "decimal"),
+    PageColumn("finding_q_value", "q-value", "chance"),
 )
 _TAXON_COLUMNS = (
     *_TAXON,
-    Column("certainty", "Certainty", "decimal"),
-    Column("q_value", "q-value at its rank", "chance"),
-    Column("verdict", "Result"),
+    PageColumn("certainty", "Certainty", "decimal"),
+    PageColumn("q_value", "q-value at its rank", "chance"),
+    PageColumn("verdict", "Result"),
 )
 
 
@@ -96,8 +96,8 @@ def write_ranks(output_dir: str | Path, scan: RankScan) -> None:
     write_page(output_dir, page)
 
 
-def _table(rows: pd.DataFrame, columns: tuple[Column, ...]) -> Table:
-    return Table(rows[["lineage", *(column.field for column in columns)]], columns)
+def _table(rows: pd.DataFrame, columns: tuple[PageColumn, ...]) -> PageTable:
+    return PageTable(rows[["lineage", *(column.field for column in columns)]], columns)
 
 
 def _labels(nodes: pd.DataFrame) -> pd.Series:

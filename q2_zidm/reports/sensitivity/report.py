@@ -9,7 +9,7 @@ import pandas as pd
 
 from q2_zidm.reports.checks import common
 from q2_zidm.reports.checks.panels import NOT_SELECTED, SELECTED
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.sensitivity.charts import prior_map
 from q2_zidm.reports.taxa import taxonomy_warnings
 from q2_zidm.resampling.results import AS_GIVEN, Sensitivity
@@ -23,7 +23,7 @@ _SAVED = {
 }
 
 
-class Level(NamedTuple):
+class LevelChanges(NamedTuple):
     """How many of a level's findings each prior `kept` there, and how many pairs it `added`."""
 
     name: str
@@ -70,7 +70,7 @@ def write_sensitivity(
         result.notes,
         context,
         figures={"priors": Figure(chart, _SAVED, lead=True, per_page=common.PAGE_PAIRS)},
-        tables={"pairs": Table(summary.head(common.MOST_ROWS), _columns(score))},
+        tables={"pairs": PageTable(summary.head(common.MOST_ROWS), _columns(score))},
         downloads={"sensitivity.tsv": rows[list(_SAVED)].rename(columns=_SAVED)},
         warnings=taxonomy_warnings(list(result.table["feature-id"].unique()), taxonomy),
     )
@@ -91,23 +91,25 @@ def _pairs(rows: pd.DataFrame) -> pd.DataFrame:
     return pairs.sort_values(list(order), ascending=list(order.values()), kind="stable")
 
 
-def _by_prior(rows: pd.DataFrame, level: str, priors: list[str]) -> Level:
+def _by_prior(rows: pd.DataFrame, level: str, priors: list[str]) -> LevelChanges:
     selected = rows[rows["selected"] & (rows["level"] == level)]
     kept, added = (
         selected.loc[chosen, "prior"].value_counts().reindex(priors, fill_value=0).tolist()
         for chosen in (selected["found"], ~selected["found"])
     )
-    return Level(level, selected.loc[selected["holds_throughout"], "pair"].nunique(), kept, added)
+    return LevelChanges(
+        level, selected.loc[selected["holds_throughout"], "pair"].nunique(), kept, added
+    )
 
 
-def _columns(score: str) -> list[Column]:
+def _columns(score: str) -> list[PageColumn]:
     return [
         *common.PAIR_COLUMNS,
-        Column("score", f"{common.capital(score)} as given", "decimal"),
-        Column("lowest", f"Lowest {score}", "decimal"),
-        Column("highest", f"Highest {score}", "decimal"),
-        Column("times", "Fits that select it", "whole"),
-        Column("holds", "Holds throughout"),
+        PageColumn("score", f"{common.capital(score)} as given", "decimal"),
+        PageColumn("lowest", f"Lowest {score}", "decimal"),
+        PageColumn("highest", f"Highest {score}", "decimal"),
+        PageColumn("times", "Fits that select it", "whole"),
+        PageColumn("holds", "Holds throughout"),
     ]
 
 

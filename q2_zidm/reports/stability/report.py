@@ -10,7 +10,7 @@ import pandas as pd
 from q2_zidm.reports.checks import common
 from q2_zidm.reports.checks.panels import NOT_SELECTED, SELECTED
 from q2_zidm.reports.checks.sizes import size_figure
-from q2_zidm.reports.page import Column, Figure, Page, Table, write_page
+from q2_zidm.reports.page import Figure, Page, PageColumn, PageTable, write_page
 from q2_zidm.reports.stability.charts import frequency_plot
 from q2_zidm.reports.taxa import describe_features, taxonomy_warnings
 from q2_zidm.resampling.results import Stability
@@ -27,9 +27,9 @@ _SAVED = {
     "times_tested": "times-tested",
 }
 _COLUMNS = (
-    Column("selected", "Selected on the real data"),
-    Column("frequency", "Resamples that select it", "percent"),
-    Column("times_tested", "Resamples that could test it", "whole"),
+    PageColumn("selected", "Selected on the real data"),
+    PageColumn("frequency", "Resamples that select it", "percent"),
+    PageColumn("times_tested", "Resamples that could test it", "whole"),
 )
 
 
@@ -83,8 +83,14 @@ def write_stability(
         "listed": len(listed),
         "lossy": int(stability.replicates.filter(like="lost-").any(axis=1).sum()),
     }
-    columns = [*common.PAIR_COLUMNS, Column("score", common.capital(score), "decimal"), *_COLUMNS]
-    tables = {"pairs": Table(listed.assign(selected=common.yes_or_no(listed["selected"])), columns)}
+    columns = [
+        *common.PAIR_COLUMNS,
+        PageColumn("score", common.capital(score), "decimal"),
+        *_COLUMNS,
+    ]
+    tables = {
+        "pairs": PageTable(listed.assign(selected=common.yes_or_no(listed["selected"])), columns)
+    }
     chart = frequency_plot(drawn, score)
     if len(stability.losses):
         tables["losses"] = _loss_table(stability.losses, describe_features(feature_ids, taxonomy))
@@ -130,13 +136,13 @@ def _recurrence(table: pd.DataFrame, levels: list[str]) -> list[Recurrence]:
     ]
 
 
-def _loss_table(losses: pd.DataFrame, features: pd.DataFrame) -> Table:
+def _loss_table(losses: pd.DataFrame, features: pd.DataFrame) -> PageTable:
     labels = losses["name"].map(features["label"]).where(losses["kind"] == "feature")
     columns = [
-        Column("label", "Lost", hover="name"),
-        Column("kind", "Kind"),
-        Column("replicates", "Resamples", "whole"),
+        PageColumn("label", "Lost", hover="name"),
+        PageColumn("kind", "Kind"),
+        PageColumn("replicates", "Resamples", "whole"),
     ]
-    return Table(
+    return PageTable(
         losses.assign(label=labels.astype(object).where(labels.notna(), losses["name"])), columns
     )

@@ -17,13 +17,13 @@ REPLACED := "coverage>=7.6.1" "requests>=2.32"
 NUMBA := "$(shell sed -n 's/^numba==/numba~=/p' .ci/environments/2026.10.txt)"
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-# The conda stacks run what their libraries could break. 2024.10 has the oldest numba. 2026.10 has
-# NumPy 2 and the newest framework, but the numba of .venv, where the moves' exactness is tested.
-STATISTICS := tests/numerics tests/summaries tests/design tests/storage tests/test_simulate.py \
-	tests/test_tuyl.py tests/sampler/test_likelihood.py
-TESTS_2024.10 := $(STATISTICS) tests/test_api.py
-TESTS_2026.10 := $(STATISTICS) tests/empirical/test_fit.py tests/sampler/test_chains.py \
-	tests/plugin tests/stored tests/resampling/test_parallel.py tests/cohorts/test_parallel.py
+# The conda stacks run what their libraries could break. 2024.10 has the oldest numba, and a pandas
+# between the other two. 2026.10 has NumPy 2, pandas 3 and the newest framework, but the numba of
+# .venv, where the moves' exactness is tested.
+TESTS_2024.10 := tests/numerics tests/sampler/test_likelihood.py tests/storage tests/test_api.py
+TESTS_2026.10 := tests/summaries tests/design tests/storage tests/test_simulate.py \
+	tests/test_tuyl.py tests/stored tests/plugin/test_artifacts.py tests/plugin/test_replay.py \
+	tests/plugin/test_actions.py tests/resampling/test_parallel.py tests/cohorts/test_parallel.py
 # `make test TESTS=tests/design WORKERS=4` runs one folder, in four processes.
 TESTS := tests
 WORKERS := 2
@@ -43,7 +43,7 @@ demo: $(call installed,plugin)
 
 test: kernels
 	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest --numprocesses $(WORKERS) --dist loadfile \
-		--no-loadscope-reorder --durations 15 $(TESTS)
+		--no-loadscope-reorder --durations 15 -m "not long" $(TESTS)
 
 # Compiled here, or each process that starts in the meantime would compile them too.
 kernels: $(call installed,test)
@@ -55,6 +55,7 @@ lint: $(call installed,lint)
 	$(PYTHON) -m mypy
 
 verify: $(call installed,test)
+	$(PYTHON) -m pytest -m long
 	$(PYTHON) -m benchmarks.simulated.calibration
 
 # On some versions of Python rachis exits with its cache locked, and QIIME 2 would then wait three

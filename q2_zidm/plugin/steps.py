@@ -1,6 +1,7 @@
 """How a pipeline runs its steps: alike on every release, and so that no report can lose a fit."""
 
 import contextlib
+import copy
 import functools
 import html
 import traceback
@@ -37,11 +38,13 @@ class Steps:
 
     def __init__(self, context: Any) -> None:
         self._context = context
+        self._pool = getattr(getattr(context, "cache", None), "named_pool", None)
         self._reports: list[tuple[Any, dict[str, Any]]] = []
 
     def get_action(self, plugin: str, name: str) -> Callable[..., Any]:
         step = self._context.get_action(plugin, name)
         action = PluginManager().plugins[plugin].actions[name]
+        _index_in_order(getattr(self._pool, "index", {}), action)
 
         def run(**given: Any) -> Any:
             # 2024.10 misses the futures in a list, and then waits for them while it holds the lock
@@ -84,8 +87,8 @@ class Steps:
         finally:
             _NOTICE.reset(before)
         # Left in the recycle pool, the notice would be taken for the report by the next run.
-        if pool := getattr(getattr(self._context, "cache", None), "named_pool", None):
-            pool.remove(results[0])
+        if self._pool:
+            self._pool.remove(results[0])
         return results
 
 
@@ -122,6 +125,17 @@ def or_notice(body: Callable[..., None]) -> Callable[..., None]:
             body(output_dir, **views)
 
     return write
+
+
+def _index_in_order(index: dict[Any, Any], action: Any) -> None:
+    """A recycle pool lists a step's inputs before its parameters, but QIIME 2 looks the step up in
+    the order of its signature. So one with a taxonomy at its end would always be run again.
+    """
+    places = {name: k for k, name in enumerate(action.signature.signature_order)}
+    for stored in [x for x in index if x.plugin_action == f"{action.plugin_id}:{action.id}"]:
+        asked = copy.copy(stored)
+        asked.arguments = tuple(sorted(stored.arguments, key=lambda x: places.get(x[0][0], -1)))
+        index[asked] = index[stored]
 
 
 def _required(action: Any) -> list[str]:

@@ -208,6 +208,7 @@ def prior_covariances(built):
     return {name: block @ block.T for name, block in blocks.items()}
 
 
+@pytest.mark.slow
 @seeded
 @random_models
 def test_the_prior_ignores_references_labels_and_every_order(products, empty):

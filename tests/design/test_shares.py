@@ -60,6 +60,7 @@ def test_a_samples_limit_is_found_and_better_with_its_depth():
     assert errors["reads"].std() < errors[None].std()
 
 
+@pytest.mark.slow
 def test_a_deeper_group_makes_no_finding_where_some_features_are_easier_to_detect():
     counts = sequenced(amounts(features=100, spread=2), DEPTHS / 5)
     table = shares_of(counts / np.random.default_rng(0).lognormal(0, 0.5, 100))

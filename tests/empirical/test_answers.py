@@ -75,7 +75,7 @@ def test_with_loads_most_genera_fall_in_crohns_disease(shared_data):
     assert second["mean"].between(first["lower"], first["upper"]).mean() > 0.9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_random_slope_leaves_the_donors_findings_at_their_levels(shared_data):
     table, metadata = load(shared_data, "pd-mice")
     calls = []

@@ -90,6 +90,7 @@ def test_the_outputs_are_as_promised(zidm):
     assert found == OUTPUTS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_the_usage_examples_run(zidm, name, capsys):
     assert zidm.actions[name].examples
@@ -243,6 +244,8 @@ def test_a_killed_report_loses_no_fit_and_its_notice_is_not_recycled(
         with monkeypatch.context() as patch:
             patch.setattr("q2templates.render", lambda *_, **__: os.kill(os.getpid(), 9))
             assert "plot-null-calls failed (Crash" in page("notice")
+        if recycles:
+            monkeypatch.setattr("q2_zidm.resampling.schedule.Schedule.fit", None)
         assert "<svg" in page("report")
 
 

@@ -10,7 +10,7 @@ from benchmarks.reference.model import Level, Problem
 from tests.reference.cases import CHAINS, DOSE, TINY, disagreements, exact, flatten
 from tests.reference.quadrature import integrate
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 @functools.cache

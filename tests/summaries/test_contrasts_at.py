@@ -95,6 +95,7 @@ def test_an_older_fit_is_asked_for_again():
         compare_at(replace(made, abundance=older, presence=older), "arm", "day::7", 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", [q2_zidm.fit_zidm, q2_zidm.select_covariates])
 def test_arms_that_part_over_time(fit):
     rng = np.random.default_rng(0)

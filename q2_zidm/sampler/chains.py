@@ -58,7 +58,7 @@ def sample(
         while True:
             # A round that falls short is first made twice as long, and then becomes warm-up.
             if record is None:
-                run.warm_up(plan.warmup, plan.draws * thin)
+                run.warm_up(plan.warmup, plan.draws * thin, thin // plan.thin)
                 record, warmup, may_extend = Record(run.chains, plan), run.chains[0].sweeps, True
             else:
                 record.halve()
@@ -95,7 +95,7 @@ class _Run:
             self._each(lambda index: scatter_start(self.chains[index]))
             self._each(partial(self._fit_component, self._starts[first:]))
 
-    def warm_up(self, sweeps: int, to_follow: int) -> None:
+    def warm_up(self, sweeps: int, to_follow: int, lengthened: int) -> None:
         self._announce("Warming up", sweeps + to_follow)
         # The components are fitted in the second half.
         ends, firsts = np.cumsum(windows(sweeps)), range(0, len(self._rolling), len(self.chains))
@@ -105,7 +105,7 @@ class _Run:
             for first in np.array(firsts)[times == done]:
                 self._each(partial(self._fit_component, self._rolling[first:]))
             if done in ends:
-                self._tuner.learn(self.chains)
+                self._tuner.learn(self.chains, lengthened)
 
     def fill(self, record: Record, thin: int) -> None:
         def work(index: int) -> None:

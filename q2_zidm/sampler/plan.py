@@ -63,9 +63,8 @@ def make_plan(study: Study, settings: Settings) -> Plan:
     warmup = math.ceil(_WARMUP_SHARE * max(draws, _DRAWS / 4) * thin)
     slopes = expected_slopes(study, settings)
     size, tries = _forced_columns(study, settings) + slopes, 2 * slopes
-    update = (samples + 30) * (1 + size / 8 + 2 * bool(_groups(study))) + tries * size * (
-        size + samples / 8
-    ) / 8
+    update = (samples + 30) * (1 + size / 8 + 2 * bool(_groups(study)))
+    update += tries * size * (size + samples) / 400
     spare_sweeps = min(_MOST_SWEEPS, _MOST_WORK / (update * features * settings.chains))
     snapshots = max(_FEWEST_SNAPSHOTS, _GROUP_BYTES // max(1, 4 * _groups(study) * features))
     components = _SELECTION_COMPONENTS if study.design.candidate_names else _COMPONENTS
@@ -90,9 +89,9 @@ def sampler_bytes(study: Study, settings: Settings) -> int:
     columns = forced + candidates
     model = 4 * samples * (features + columns) + 8 * columns * (3 * columns + groups)
     scores = 8 * samples * (12 * min(features, 1000) + 2 * groups)
-    tuning = features * (24 * samples * bool(candidates) + 24 * forced**2 + 72 * columns)
+    tuning = features * (24 * samples * bool(candidates) + 24 * forced**2 + 88 * columns)
     tuning += features * plan.components * 2 * (min(columns, MOST_COLUMNS) + 3) ** 2
-    chain = features * (24 * columns + 24 * groups)
+    chain = features * (32 * columns + 24 * groups)
     draw = forced + 6 * expected_slopes(study, settings) + 2 * len(study.design.groupings)
     kept = 4 * plan.draws * (features * draw + 5 * samples) + 4 * plan.snapshots * groups * features
     return int(model + max(scores, tuning + settings.chains * (chain + kept)))

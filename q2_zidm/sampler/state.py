@@ -32,6 +32,7 @@ class Tally(NamedTuple):
 
     inclusion   feature × term: an estimate of the chance that the term is in
     either      The same, for the term or its twin
+    flips       feature × term: how often it was added or deleted
     acceptance  The acceptance probability of the Hamiltonian move
     moments     feature × 3 × column: the coefficients, their squares, and their Newton steps
     """
@@ -39,6 +40,7 @@ class Tally(NamedTuple):
     updates: np.ndarray
     inclusion: np.ndarray
     either: np.ndarray
+    flips: np.ndarray
     acceptance: np.ndarray
     moments: np.ndarray
 
@@ -93,9 +95,9 @@ class Tuning(NamedTuple):
 
 
 def new_tally(model: Model) -> Tally:
-    by_term, by_feature = np.zeros((2, model.features, model.terms)), np.zeros((2, model.features))
+    by_term, by_feature = np.zeros((3, model.features, model.terms)), np.zeros((2, model.features))
     moments = np.zeros((model.features, 3, len(model.layout.columns)))
-    return Tally(by_feature[0], by_term[0], by_term[1], by_feature[1], moments)
+    return Tally(by_feature[0], by_term[0], by_term[1], by_term[2], by_feature[1], moments)
 
 
 def sample_offsets(model: Model, priors: Priors, log_auxiliary: np.ndarray) -> np.ndarray:

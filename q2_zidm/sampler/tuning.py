@@ -31,6 +31,8 @@ _PATH, _FIRST_WIDTH, _WIDTHS, _WIDTH_UPDATES = 1.7, 1.5, (1.0, 5.0), 24
 # A term is tried by its odds times _BOLDNESS. One that seems settled is still tried with this
 # chance, up to so many of them in an update.
 _BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 2.0, 0.15, 2.0
+# A term starts at even odds, which count as so many updates.
+_EVEN_UPDATES = 40.0
 _JUMP_CHANCE, _CHEAP_JUMP_COLUMNS = 0.3, 12
 # Between these, a feature's chance to move with u rises from 0 to 1, for so many in a sweep.
 _DOMINANCES, _MOST_DOMINANT = (0.3, 0.5), 3
@@ -54,6 +56,8 @@ class Tuner:
         self._forced = np.zeros((features, layout.forced, layout.forced))
         self._dominance = np.zeros(features)
         self._inclusion = np.full((features, model.terms), 0.5)
+        self._updates = np.full((features, 1), _EVEN_UPDATES)
+        self._flips, self._tries = np.zeros((2, features, model.terms))
         self._times_in = np.zeros((features, len(layout.columns)))
         self.tuning = Tuning(
             cells=aligned(features, INFORMATION_ROWS, width, dtype=np.float32),
@@ -70,9 +74,9 @@ class Tuner:
             dominant_chance=np.zeros(features),
         )
 
-    def learn(self, chains: list[Chain], memory: float = 0.6) -> None:
-        """Take in the chains' states and tallies, and clear the latter. What was learnt before
-        keeps the weight `memory`.
+    def learn(self, chains: list[Chain], lengthened: int = 1, memory: float = 0.6) -> None:
+        """Take in the chains' states and tallies, and clear the latter, for a run that has been
+        `lengthened` so many times over. What was learnt before keeps the weight `memory`.
         """
         self._weight *= memory
         self._times_in *= memory
@@ -88,7 +92,7 @@ class Tuner:
         chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
         self.tuning.dominant_chance[:] = chances / max(1, chances.sum() / _MOST_DOMINANT)
         if chains[0].tally.updates.any():
-            self._learn_rates(chains, memory)
+            self._learn_rates(chains, lengthened, memory)
             self.learn_paths(chains)
         for chain in chains:
             chain.tally = new_tally(self._model)
@@ -117,7 +121,7 @@ class Tuner:
         variance = (updates * found + _WIDTH_UPDATES * held) / (updates + _WIDTH_UPDATES)
         self.tuning.path[:] = _PATH * np.sqrt(variance).clip(*_WIDTHS)
 
-    def _learn_rates(self, chains: list[Chain], memory: float) -> None:
+    def _learn_rates(self, chains: list[Chain], lengthened: int, memory: float) -> None:
         tuning, layout = self.tuning, self._model.layout
         updates = np.sum([chain.tally.updates for chain in chains], axis=0)
         accepted = sum(chain.tally.acceptance for chain in chains) / updates
@@ -127,16 +131,26 @@ class Tuner:
         if not self._model.terms:
             return
         shares = sum(chain.tally.inclusion for chain in chains) / updates[:, None]
-        self._inclusion += (1 - memory) * (shares.clip(0, 1) - self._inclusion)
+        shares, self._updates = shares.clip(0, 1), memory * self._updates + updates[:, None]
+        self._flips = memory * self._flips + sum(chain.tally.flips for chain in chains)
+        self._tries = memory * self._tries + updates[:, None] * self._try_rate(shares)
+        self._inclusion += updates[:, None] / self._updates * (shares - self._inclusion)
         odds = (self._inclusion + 1e-9) / (1 - self._inclusion + 1e-9)
         least = min(_LEAST_CHANCE, _LEAST_TRIES / self._model.terms)
         tuning.add_chance[:] = (_BOLDNESS * odds).clip(least, 1)
         tuning.delete_chance[:] = (_BOLDNESS / odds).clip(least, 1)
+        # The longer the run, the less it needs from the terms that flip with ease.
+        flips = self._try_rate(self._inclusion) * (self._flips / self._tries).clip(0, 1)
+        for chance in tuning.add_chance, tuning.delete_chance:
+            chance /= np.maximum(1, flips * np.sqrt(lengthened))
         size = layout.forced + self._inclusion @ np.diff(layout.term_start)
         doubt = (_BOLDNESS * np.minimum(odds, 1 / odds).max(axis=1)).clip(_LEAST_CHANCE, 1)
         tuning.jump_chance[:] = (
             _JUMP_CHANCE * doubt * np.minimum(1, _CHEAP_JUMP_COLUMNS / size) ** 2
         )
+
+    def _try_rate(self, inclusion: np.ndarray) -> np.ndarray:
+        return (1 - inclusion) * self.tuning.add_chance + inclusion * self.tuning.delete_chance
 
 
 @lean_kernel

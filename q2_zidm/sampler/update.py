@@ -104,6 +104,8 @@ def _move_coefficients(feature: Feature, tuning: Tuning, tally: Tally, index: in
     factorise(feature, cells, layout.forced)
     for term, twin in enumerate(layout.twin):
         chances = tuning.add_chance[index, term], tuning.delete_chance[index, term]
+        was_in = is_in(feature, term)
         estimate = add_delete(feature, term, cells, *chances)
+        tally.flips[index, term] += was_in != is_in(feature, term)
         tally.inclusion[index, term] += estimate
         tally.either[index, term] += 1.0 if twin >= 0 and is_in(feature, twin) else estimate

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from polyagamma import random_polyagamma
 
+from benchmarks.reference import joint
 from q2_zidm import api
 from q2_zidm.design.build import build_study
 from q2_zidm.empirical.fit import fit_priors
@@ -18,9 +19,10 @@ from q2_zidm.sampler.moves import polya_gamma
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
 from q2_zidm.sampler.refinement import Review
 from q2_zidm.sampler.sweep import Chain
-from q2_zidm.sampler.tuning import windows
+from q2_zidm.sampler.tuning import Tuner, windows
 from q2_zidm.settings import Settings
 from q2_zidm.simulate import simulate
+from tests.sampler.geweke import new_chain
 
 
 def answer(converged, failing, features=6):
@@ -207,3 +209,17 @@ def test_polya_gamma_draws_have_the_right_mean_over_the_range_we_use(tilt):
     draws = random_polyagamma(1, np.full(20_000, tilt), random_state=np.random.default_rng(0))
     error = draws.std() / np.sqrt(len(draws))
     assert draws.mean() == pytest.approx(np.tanh(tilt / 2) / (2 * tilt), abs=4 * error)
+
+
+def test_a_longer_run_tries_less_often_only_the_terms_that_flip_with_ease():
+    model = joint.small_model(9, 2)
+    priors, chances = joint.uneven_priors(model, "scale"), []
+    state = joint.draw_parameters(np.random.default_rng(0), model, priors, 1)
+    for lengthened in 1, 100:
+        chain, tuner = new_chain(model, priors, joint.replicate(state, 0)), Tuner(model)
+        tally = chain.tally
+        tally.updates[:], tally.inclusion[:], tally.flips[:, 0] = 1000, 500, 800
+        tuner.learn([chain], lengthened)
+        chances.append(np.array([tuner.tuning.add_chance, tuner.tuning.delete_chance]))
+    assert (chances[0] == 1).all() and (chances[1][..., 1:] == 1).all()
+    np.testing.assert_allclose(chances[1][..., 0], 0.1 / 0.8)

@@ -8,6 +8,7 @@ import pandas as pd
 from q2_zidm.design.types import Design
 from q2_zidm.design.wording import counted
 from q2_zidm.draws import Draws
+from q2_zidm.sampler.priors import chosen_priors
 from q2_zidm.sampler.refinement import Review
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.convergence import SHORTEST_RUN
@@ -17,6 +18,11 @@ RHAT_LIMIT, RHAT_AIM = 1.05, 1.04
 GAP_LIMIT, GAP_AIM = 0.2, 0.1
 WIDE_GAPS_ALLOWED = 0.01
 FEWEST_DRAWS_A_CHAIN, FEWEST_DRAWS = 20, SHORTEST_RUN
+_SPARSER = (
+    "The paper's prior expects half of the candidates in every feature's model, which is slow to "
+    "explore. A sparser one, near what the author's sampler uses in effect, converges much sooner: "
+    "set abundance_prior_inclusion and presence_prior_inclusion to 0.145."
+)
 
 
 class Verdict(NamedTuple):
@@ -109,9 +115,14 @@ def _gap_faults(mppi: pd.DataFrame, chains: int) -> list[str]:
 def _remedy(estimates: Estimates, draws: Draws, settings: Settings) -> str:
     shortfall = _shortfall(estimates.rhats.max(initial=1.0), np.array(estimates.chain_gap))
     factor = int(np.clip(np.ceil(shortfall), 2, 10))
-    fixed = settings.draws is not None or settings.thin is not None
-    return (
+    advice = [
         "Another seed may give different results, so run longer before you rely on these: raise "
         f"thin from {draws.thin} to {factor * draws.thin} and warmup from {draws.warmup} to "
         f"{max(factor * draws.warmup, 100)}."
-    ) + (" Or leave draws and thin unset, and the run will lengthen itself." if fixed else "")
+    ]
+    if settings.draws is not None or settings.thin is not None:
+        advice.append("Or leave draws and thin unset, and the run will lengthen itself.")
+    inclusions = [inclusion for _, inclusion in chosen_priors(settings)]
+    if settings.model == "original" and len(estimates.mppi) and not any(inclusions):
+        advice.append(_SPARSER)
+    return " ".join(advice)

@@ -54,6 +54,21 @@ def test_any_reported_quantity_can_fail_the_run(drifting):
     assert review(design, draws, settings) == (False, [30])
 
 
+@pytest.mark.parametrize(
+    ("asked", "offered"),
+    [
+        ({"model": "original"}, True),
+        ({"model": "original", "abundance_prior_inclusion": 0.1}, False),
+        ({"model": "adaptive"}, False),
+    ],
+)
+def test_a_run_that_fails_with_the_papers_prior_is_offered_a_sparser_one(asked, offered):
+    design, draws, settings = selection_run()
+    draws.log_rate[0, :, 30] += 2
+    (warning,) = verdict(design, draws, replace(settings, **asked)).warnings
+    assert ("presence_prior_inclusion to 0.145" in warning) == offered
+
+
 def test_a_stuck_chain_fails_the_run_and_is_sent_for_more_work():
     design, draws, settings = selection_run()
     draws.presence.intercept[2, :, 5] = draws.presence.intercept[:, :, 5].mean()

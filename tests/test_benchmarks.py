@@ -103,6 +103,9 @@ def test_a_peer_finds_the_directions_and_adjusts_for_a_confounder(study, method)
     assert scoring.tally(trial, results[0]).power >= 0.75
     adjusted, misled = (result["calls"]["q-value"][:2] for result in results)
     assert misled.max() < 0.01 < adjusted.min()
+    if method != "zicoseq":
+        cells = scoring.fold_changes([(trial, results[0])], 8)
+        assert float(cells["Median fold change"]) == pytest.approx(8, rel=0.15)
 
 
 @pytest.mark.parametrize("kind", cuts.IMPLANTS)
@@ -162,12 +165,26 @@ def test_a_confounder_has_the_stated_correlation_and_misleads_unless_adjusted(st
         assert misled.max() < 0.01 < adjusted.min()
 
 
-def test_a_wrong_sign_is_false_and_a_call_of_ours_needs_an_even_chance():
-    trial = known(a=1, b=-1, d=1, e=1)
-    made = calls([0.01, 0.01, 0.05, 0.15, 0.08], [1] * 5, mppi=[1, 1, 0.9, 0.6, 0.4])
-    count = scoring.tally(trial, {"calls": made})
+def test_a_call_with_the_wrong_sign_is_false():
+    count = scoring.tally(known(a=1, b=-1, d=1, e=1), {"calls": calls([0, 0, 0, 1, 1], [1] * 5)})
     assert count == (1, 1, 1, 4)
     assert (count.power, count.false_share) == (1 / 4, 2 / 3)
+
+
+def test_a_certainty_is_held_against_the_true_sign():
+    made = calls([0] * 5, [1] * 5, certainty=[1, 0.96, 0.98, 0.99, 0.6])
+    rows = scoring.certainties([(known(a=1, b=1, c=-1), {"calls": made})])
+    shares = {row["Certainty"]: (row["Share right"], row["Share opposite"]) for row in rows}
+    assert shares == {"0.5 to 0.8": ("0.000", "0.000"), "0.95 to 1": ("0.500", "0.250")}
+
+
+def test_sizes_are_those_of_the_real_changes_that_were_called():
+    mean = np.log([8, 1 / 2, 100, 100])
+    sizes = {"mean": mean, "lower": mean - 1, "upper": mean + 1}
+    effects = pd.DataFrame({"feature-id": list("abcd"), "level": "abundance", "term": "x", **sizes})
+    result = {"calls": calls([0, 0, 0, 1], [1, -1, 1, 1]), "effects": effects}
+    cells = scoring.fold_changes([(known(a=1, b=-1, d=1), result)], 8)
+    assert cells == {"Median fold change": "4.0", "Coverage": "0.50"}
 
 
 def test_a_real_pair_that_a_method_left_out_is_a_miss():

@@ -38,7 +38,8 @@ def analyse(counts: pd.DataFrame, metadata: pd.DataFrame) -> pd.DataFrame:
         for added in PSEUDOCOUNTS
     ]
     q_values = pd.concat([fit["qvalue"] for fit in fits], axis=1).fillna(1).max(axis=1)
-    return pd.DataFrame({"q": q_values, "effect": fits[0]["Log(FC)"]})
+    sizes = {"effect": fits[0]["Log(FC)"], "margin": 1.96 * fits[0]["SE"]}
+    return pd.DataFrame({"q": q_values, **sizes})
 
 
 def answer(folder: Path) -> None:

@@ -6,7 +6,10 @@
 linda <- function(counts, metadata) {
   formula <- paste("~", paste(names(metadata), collapse = " + "))
   found <- MicrobiomeStat::linda(counts, metadata, formula, "count", verbose = FALSE)$output$groupb
-  data.frame(q = found$padj, effect = found$log2FoldChange, row.names = rownames(found))
+  data.frame(
+    q = found$padj, effect = log(2) * found$log2FoldChange,
+    margin = log(2) * found$lfcSE * qt(0.975, found$df), row.names = rownames(found)
+  )
 }
 
 zicoseq <- function(counts, metadata) {

@@ -138,7 +138,12 @@ def _read(folder: Path, trial: Trial) -> Result:
         return {"calls": _calls(trial, ones, 0 * ones), "error": (folder / "error.txt").read_text()}
     found = pd.read_csv(folder / "answer.tsv", sep="\t", dtype={"version": str})
     calls = _calls(trial, found["q"].fillna(1).to_numpy(), found["effect"].to_numpy())
-    return {"calls": calls, "cpu": found["cpu"][0], "version": found["version"][0]}
+    result = {"calls": calls, "cpu": found["cpu"][0], "version": found["version"][0]}
+    if "margin" in found:  # Half of the 95% interval of a natural-log fold change.
+        mean, margin = found["effect"], found["margin"]
+        sizes = {"mean": mean, "lower": mean - margin, "upper": mean + margin}
+        result["effects"] = calls[["feature-id", "term"]].assign(level="abundance", **sizes)
+    return result
 
 
 def _rank_test(ranks: np.ndarray, values: pd.Series) -> Answer:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from benchmarks.common.peers import NAMES
 from benchmarks.common.tables import mean_and_error, out_of, ratio_and_error
-from benchmarks.common.trial import FDR, Result, Runs, Trial, pairs, selected
+from benchmarks.common.trial import Result, Runs, Trial, pairs, selected
 
 MPPI_EDGES = (0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1)
+CERTAINTY_EDGES = (0.2, 0.5, 0.8, 0.95, 1)
 
 Cells = dict[str, str]
 
@@ -33,17 +34,11 @@ class Tally(NamedTuple):
         return (self.wrong + self.unlisted) / max(1, self.right + self.wrong + self.unlisted)
 
 
-def tally(trial: Trial, result: Result, level: str = "either", fdr: float = FDR) -> Tally:
-    """Score the calls that the method would make at `fdr`. Ours also need an MPPI of 0.5."""
-    calls, truth = result["calls"], trial.truth
-    calls = calls[(calls["level"] == level) & (calls["q-value"] <= fdr)]
-    if "mppi" in calls:
-        calls = calls[calls["mppi"] >= 0.5]
-    truth = truth if level == "either" else truth[truth["level"] == level]
-    signs = dict(zip(pairs(truth), np.sign(truth["effect"]), strict=True))
-    called = zip(pairs(calls), calls["sign"], strict=True)
-    listed = [sign == signs[pair] for pair, sign in called if pair in signs]
-    return Tally(sum(listed), len(listed) - sum(listed), len(calls) - len(listed), len(signs))
+def tally(trial: Trial, result: Result, level: str = "either") -> Tally:
+    calls = selected(result["calls"], level)
+    agreement = _agreement(trial, calls, level)
+    counts = (int((agreement == value).sum()) for value in (1, -1, 0))
+    return Tally(*counts, len(trial.real_pairs(level)))
 
 
 def power_and_fdr(runs: Runs, level: str = "either") -> Cells:
@@ -98,6 +93,51 @@ def calibration(runs: Runs, level: str) -> list[Cells]:
     ]
 
 
+def certainties(runs: Runs) -> list[Cells]:
+    """Of the pairs in each range of certainty at `either`, the shares that the truth lists with the
+    stated sign and with the other. A certainty claims to be their difference.
+    """
+    tallies = []
+    for trial, result in runs:
+        calls = result["calls"][result["calls"]["level"] == "either"]
+        stated, agreement = calls["certainty"].to_numpy(), _agreement(trial, calls, "either")
+        weights = np.array([np.ones(len(stated)), stated, agreement > 0, agreement < 0])
+        tallies.append([np.histogram(stated, CERTAINTY_EDGES, weights=row)[0] for row in weights])
+    return [
+        {
+            "Certainty": f"{CERTAINTY_EDGES[k]} to {CERTAINTY_EDGES[k + 1]}",
+            "Pairs": f"{count.sum():,.0f}",
+            "Mean certainty": f"{stated.sum() / count.sum():.3f}",
+            "Share right": ratio_and_error(right, count, ".3f"),
+            "Share opposite": ratio_and_error(wrong, count, ".3f"),
+        }
+        for k, (count, stated, right, wrong) in enumerate(np.transpose(tallies))
+        if count.any()
+    ]
+
+
+def fold_changes(runs: Runs, fold: float) -> Cells:
+    """Where each real change is `fold`: the median estimate of those that were called, and how
+    often their 95% intervals for abundance hold it.
+    """
+    sizes, held = [], []
+    for trial, result in runs:
+        if "effects" in result:
+            called = selected(result["calls"])[["feature-id", "term"]]
+            found = result["effects"].query("level == 'abundance'").dropna(subset=["lower"])
+            found = found.merge(called).merge(trial.truth.drop(columns="level"))
+            signs = np.sign(found["effect"])
+            truth = signs * np.log(fold)
+            sizes += list(signs * found["mean"])
+            held.append((found["lower"] <= truth) & (truth <= found["upper"]))
+    if not sizes:
+        return {}
+    return {
+        "Median fold change": f"{np.exp(np.median(sizes)):.1f}",
+        "Coverage": ratio_and_error(map(sum, held), map(len, held)),
+    }
+
+
 def intervals(runs: Runs, level: str, term: str | None = None) -> Cells:
     """How often a 95% interval holds the true effect, which is 0 where the truth lists none."""
     scores = [_interval_scores(trial, result["effects"], level, term) for trial, result in runs]
@@ -135,6 +175,14 @@ def method_rows(
     """A row for each method, with the cells that `score` makes of its runs."""
     for method, runs in pooled.items():
         yield {**lead, "Method": NAMES.get(method, method), **score(runs), **cost(runs)}
+
+
+def _agreement(trial: Trial, calls: pd.DataFrame, level: str) -> np.ndarray:
+    """By row: 1 if the truth has its sign, −1 if another, and 0 if it does not list the pair."""
+    truth = trial.truth if level == "either" else trial.truth[trial.truth["level"] == level]
+    signs = dict(zip(pairs(truth), np.sign(truth["effect"]), strict=True))
+    known = np.array([signs.get(pair, 0) for pair in pairs(calls)])
+    return np.where(known == 0, 0, np.where(known == calls["sign"], 1, -1))
 
 
 def _interval_scores(

@@ -14,6 +14,7 @@ Every method gets the same features, and calls at an FDR of 0.1; ours at the `ei
 import argparse
 import itertools
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from benchmarks.common import fits, scoring
 from benchmarks.common.datasets import Dataset
 from benchmarks.common.options import add_choice, describe_run, make_parser, seeds
 from benchmarks.common.peers import PEERS
-from benchmarks.common.runner import MODELS, pool, run
+from benchmarks.common.runner import pool, run
 from benchmarks.common.tables import print_table
 from benchmarks.common.trial import Runs, Trial
 from benchmarks.real import cuts
@@ -103,17 +104,28 @@ def report(found: dict[tuple[str, str], Runs], note: str) -> None:
         ]
         if rows:
             print_table(title, rows, note)
-    implants, nulls = pool(found, "implant"), pool(found, "null")
-    for method in [method for method in implants if method in MODELS]:
-        sources = {"Implants": implants[method]}
-        if method in nulls:
-            sources["Implants and nulls"] = implants[method] + nulls[method]
-        rows = [
-            {"Studies": source, **row}
-            for source, runs in sources.items()
-            for row in scoring.calibration(runs, "either")
-        ]
-        print_table(f"Calibration of {method}'s MPPIs on real counts, at `either`", rows, note)
+    rows = [
+        row
+        for kind in ("thinned", "one-sided")
+        for fold in [1 / cuts.IMPLANTS[kind][1]]
+        for row in scoring.method_rows(
+            {"True fold change": f"{fold:g}, {kind}"},
+            pool(found, kind),
+            partial(scoring.fold_changes, fold=fold),
+        )
+    ]
+    if rows:
+        print_table("Sizes of the implants that were called", rows, note)
+    sources = {"Nulls and implants": ("null", "implant"), "Real comparisons": ("real",)}
+    rows = [
+        {"Studies": source, **row}
+        for source, words in sources.items()
+        for row in scoring.certainties(
+            [each for word in words for each in pool(found, word).get("adaptive", [])]
+        )
+    ]
+    if rows:
+        print_table("How often a certainty of ours is right", rows, note)
 
 
 def main() -> None:

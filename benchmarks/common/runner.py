@@ -18,6 +18,7 @@ from benchmarks.common.trial import Result, Runs, Trial
 
 _NO_ZERO_INFLATION = {
     "zero_inflation": False, "presence_formula": None, "presence_prior_variance": None,
+    "presence_prior_inclusion": None,
 }  # fmt: skip
 MODELS = {
     "adaptive": {"model": "adaptive"},
@@ -86,7 +87,7 @@ def _job(method: str, task: Task, trial: Trial, options: argparse.Namespace) -> 
     if method not in MODELS:
         own = {"wilcoxon": peers.wilcoxon, "tuyl": peers.tuyl}.get(method, task)
         return Job(method, own, trial, {"forced_terms": trial.forced})
-    asked = {**trial.parameters, **MODELS[method], **fit_parameters(options)}
+    asked = {**trial.parameters, **fit_parameters(options), **MODELS[method]}
     return Job(method, task, trial, {"random_seed": trial.seed, **asked})
 
 

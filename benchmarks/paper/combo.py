@@ -4,7 +4,7 @@
 and a pair is selected at an MPPI of 0.5. Replicates differ only in their seed.
 """
 
-from pathlib import Path
+import argparse
 from typing import Any
 
 from benchmarks.common import fits, scoring
@@ -12,9 +12,11 @@ from benchmarks.common.datasets import FORMULAS, load
 from benchmarks.common.options import describe_run, make_parser, seeds
 from benchmarks.common.runner import pool, run
 from benchmarks.common.tables import mean_and_error, print_table
-from benchmarks.common.trial import Result, Runs, Trial
+from benchmarks.common.trial import Result, Runs, Trial, selected
+from benchmarks.paper.prior import add_prior_option, effective_prior
 
-AS_IN_PAPER = {"abundance_prior_variance": 5.0, "presence_prior_variance": 5.0, "fdr": 1.0}
+VARIANCE = 5.0
+AS_IN_PAPER = {"abundance_prior_variance": VARIANCE, "presence_prior_variance": VARIANCE, "fdr": 1}
 # The genera with the most associations for abundance in the paper.
 GENERA = {
     "Prevotella": 20,
@@ -25,9 +27,10 @@ GENERA = {
 PRINTED = {"Genera with any, of 28": 23, **GENERA, "Pairs for presence": 15}
 
 
-def paper_trial(folder: Path, seed: int, **parameters: Any) -> Trial:
+def paper_trial(options: argparse.Namespace, seed: int, **parameters: Any) -> Trial:
     asked = {"formula": FORMULAS["combo"], **AS_IN_PAPER, **parameters}
-    return Trial("combo paper", seed, *load(folder, "combo"), asked)
+    asked |= effective_prior(VARIANCE) if options.effective_prior else {}
+    return Trial("combo paper", seed, *load(options.data, "combo"), asked)
 
 
 def count(result: Result) -> dict[str, int]:
@@ -46,14 +49,32 @@ def score(runs: Runs) -> scoring.Cells:
     return {name: mean_and_error((each[name] for each in counts), ".0f") for name in counts[0]}
 
 
+def named_pairs(result: Result) -> list[scoring.Cells]:
+    """The diets of the two genera that the paper discusses, and all pairs for presence."""
+    abundance, presence = (selected(result["calls"], level) for level in ("abundance", "presence"))
+    shown = abundance[abundance["feature-id"].isin(["Prevotella", "Bacteroides"])], presence
+    return [
+        {"Level": level, "Genus": genus, "Direction": direction, "With": "; ".join(terms)}
+        for calls in shown
+        for (level, genus, direction), terms in calls.sort_values("mppi", ascending=False).groupby(
+            ["level", "feature-id", "direction"], observed=True
+        )["term"]
+    ]
+
+
 def main() -> None:
-    options = make_parser(__doc__, ["original"], 1, ["dmbvs"], real_data=True).parse_args()
-    found = run(fits.select, [paper_trial(options.data, s) for s in seeds(options)], options)
+    parser = make_parser(__doc__, ["original"], 1, ["dmbvs"], real_data=True)
+    add_prior_option(parser)
+    options = parser.parse_args()
+    found = run(fits.select, [paper_trial(options, s) for s in seeds(options)], options)
     rows = [
         *scoring.method_rows({}, pool(found), score),
         {"Method": "ZIDMbvs, as printed", **PRINTED},
     ]
     print_table("The paper's analysis of COMBO", rows, describe_run(options))
+    for method, runs in pool(found).items():
+        if rows := named_pairs(runs[0][1]):
+            print_table(f"Pairs of {method}'s first run, from the highest MPPI", rows)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ from benchmarks.common.runner import pool, run
 from benchmarks.common.simulations import LEVELS, simulated_trial
 from benchmarks.common.tables import mean_and_error, print_table
 from benchmarks.common.trial import Runs, Trial
+from benchmarks.paper.prior import add_prior_option, effective_prior
 from q2_zidm import simulate
+from q2_zidm.sampler.priors import PAPER_VARIANCE
 
 SCORES = {"SENS": "sensitivity", "SPEC": "specificity", "MCC": "mcc", "F1": "f1"}
 REPLICATES, REPLICATES_2C = 20, 5
@@ -55,11 +57,14 @@ def report_selection(description: str | None, title: str, printed: Printed) -> N
     parser = make_parser(description, ["adaptive", "original", "dmbvs"], replicates=None)
     add_choice(parser, "--scenarios", printed)
     add_generator_options(parser)
+    add_prior_option(parser)
     parser.add_argument(
         "--shared-covariates", action="store_true",
         help="give both levels the same covariates; the paper draws a set for each",
     )  # fmt: skip
     options = parser.parse_args()
+    if options.effective_prior:
+        options.set = [*effective_prior(PAPER_VARIANCE).items(), *options.set]
     changes = generator_changes(options)
     trials = scenario_trials(options, not options.shared_covariates, **changes)
     runs = run(fits.select, trials, options)

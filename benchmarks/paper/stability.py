@@ -14,6 +14,7 @@ from benchmarks.common.runner import run
 from benchmarks.common.tables import out_of, print_table
 from benchmarks.common.trial import Result, Trial
 from benchmarks.paper.combo import paper_trial
+from benchmarks.paper.prior import add_prior_option
 from q2_zidm import compare_stability
 
 PAPER_PHI = {"original": "0.24", "dmbvs": "0.20"}
@@ -42,8 +43,10 @@ def phi_row(method: str, result: Result) -> dict[str, str]:
 
 
 def main() -> None:
-    options = make_parser(__doc__, list(PAPER_PHI), 100, real_data=True).parse_args()
-    trial = paper_trial(options.data, options.first_seed, replicates=options.replicates)
+    parser = make_parser(__doc__, list(PAPER_PHI), 100, real_data=True)
+    add_prior_option(parser)
+    options = parser.parse_args()
+    trial = paper_trial(options, options.first_seed, replicates=options.replicates)
     results = {method: runs[0][1] for (_, method), runs in run(bootstrap, [trial], options).items()}
     note = describe_run(options)
     if len(results) == 2:

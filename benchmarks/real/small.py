@@ -116,13 +116,10 @@ def report(found: dict[tuple[str, str], Runs], note: str) -> None:
     ]
     if rows:
         print_table("Sizes of the implants that were called", rows, note)
-    sources = {"Nulls and implants": ("null", "implant"), "Real comparisons": ("real",)}
     rows = [
-        {"Studies": source, **row}
-        for source, words in sources.items()
-        for row in scoring.certainties(
-            [each for word in words for each in pool(found, word).get("adaptive", [])]
-        )
+        {"Studies": word, **row}
+        for word in ("implant", "null", "real")
+        for row in scoring.certainties(pool(found, word).get("adaptive", []))
     ]
     if rows:
         print_table("How often a certainty of ours is right", rows, note)

@@ -31,7 +31,7 @@ OWN = {
     "permutation_check": {"replicates": 1},
     "prior_sensitivity": {"prior_inclusions": [0.3]},
 }
-MANUAL = Path(__file__).parents[2] / "docs" / "robustness.md"
+SLURM = Path(__file__).parents[2] / "docs" / "slurm.toml"
 
 
 @pytest.fixture(autouse=True)
@@ -171,7 +171,7 @@ def test_a_run_resumes_after_its_worker_is_killed(actions, inputs, tmp_path):
 
 def test_the_manuals_slurm_configuration_is_read(tmp_path):
     """It is built and never started."""
-    (text,) = re.findall(r"```toml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    text = SLURM.read_text(encoding="utf-8")
     (tmp_path / "slurm.toml").write_text(re.sub(r'address = ".*"', 'address = "127.0.0.1"', text))
     assert "127.0.0.1" in (tmp_path / "slurm.toml").read_text()
     config, _ = parallel_config.load_config_from_file(tmp_path / "slurm.toml")

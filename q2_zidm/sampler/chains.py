@@ -124,7 +124,7 @@ class _Run:
         self._tuner.learn_paths(self.chains)
         while True:
             found = review(draws := finish())
-            updates = share_out(found, most)
+            updates, self._tuner.slow = share_out(found, most), found.shortfall > 1
             if not (record.has_whole_states and updates.any()):
                 return draws, found.converged
             del draws

@@ -77,7 +77,7 @@ class Tuning(NamedTuple):
     jump_chance    How often an update tries a Laplace jump
     mixture        The independence move's proposal
 
-    `dominant_chance` is how often a sweep moves it together with u.
+    `dominant_rate` is how many times, on average, a sweep moves it together with u.
     """
 
     cells: np.ndarray
@@ -91,7 +91,7 @@ class Tuning(NamedTuple):
     delete_chance: np.ndarray
     jump_chance: np.ndarray
     mixture: Mixture
-    dominant_chance: np.ndarray
+    dominant_rate: np.ndarray
 
 
 def new_tally(model: Model) -> Tally:

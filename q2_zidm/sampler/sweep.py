@@ -1,5 +1,6 @@
 """One chain, and a sweep of it: every feature given u, and then u."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -63,8 +64,8 @@ class Chain:
         self.sweeps += 1
         if len(model.levels) > 1 and self.sweeps % _POLYA_GAMMA_INTERVAL == 0:
             self.update_presence()
-        for index in np.flatnonzero(tuning.dominant_chance):
-            if generator.random() < tuning.dominant_chance[index]:
+        for index in np.flatnonzero(tuning.dominant_rate):
+            for _ in range(math.ceil(tuning.dominant_rate[index] - generator.random())):
                 self.update_dominant(tuning, index)
         self.sums = self.update(tuning, state, 1)
         update_auxiliary(state, self.sums, partial(self.update, tuning), generator)

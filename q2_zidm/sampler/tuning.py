@@ -35,7 +35,8 @@ _BOLDNESS, _LEAST_CHANCE, _LEAST_TRIES = 2.0, 0.15, 2.0
 _EVEN_UPDATES = 40.0
 _JUMP_CHANCE, _CHEAP_JUMP_COLUMNS = 0.3, 12
 # Between these, a feature's chance to move with u rises from 0 to 1, for so many in a sweep.
-_DOMINANCES, _MOST_DOMINANT = (0.3, 0.5), 3
+# A refinement holds u, so a slow feature counts as twice as dominant, and a longer run repeats it.
+_DOMINANCES, _MOST_DOMINANT, _MOST_REPEATS = (0.3, 0.5), 3, 4
 
 
 def windows(warmup: int) -> list[int]:
@@ -47,14 +48,16 @@ def windows(warmup: int) -> list[int]:
 
 
 class Tuner:
-    """Holds the `tuning`, and the running means that it is made from."""
+    """Holds the `tuning`, and the running means that it is made from. `slow` marks the features
+    that fell short in the last round.
+    """
 
     def __init__(self, model: Model, components: int = 0) -> None:
         features, layout = model.features, model.layout
         width = model.counts.shape[1] if model.terms else 0
         self._model, self._weight = model, 0.0
         self._forced = np.zeros((features, layout.forced, layout.forced))
-        self._dominance = np.zeros(features)
+        self._dominance, self.slow = np.zeros(features), np.zeros(features, bool)
         self._inclusion = np.full((features, model.terms), 0.5)
         self._updates = np.full((features, 1), _EVEN_UPDATES)
         self._flips, self._tries = np.zeros((2, features, model.terms))
@@ -71,7 +74,7 @@ class Tuner:
             delete_chance=np.ones_like(self._inclusion),
             jump_chance=np.zeros(features),
             mixture=new_mixture(features, len(layout.columns), components),
-            dominant_chance=np.zeros(features),
+            dominant_rate=np.zeros(features),
         )
 
     def learn(self, chains: list[Chain], lengthened: int = 1, memory: float = 0.6) -> None:
@@ -89,8 +92,9 @@ class Tuner:
         self.tuning.factor[..., : ridge.shape[1]] = np.tril(
             np.linalg.inv(np.linalg.cholesky(matrices))
         )
-        chances = np.interp(self._dominance, _DOMINANCES, (0, 1))
-        self.tuning.dominant_chance[:] = chances / max(1, chances.sum() / _MOST_DOMINANT)
+        chances = np.interp(self._dominance * (1 + self.slow), _DOMINANCES, (0, 1))
+        self.tuning.dominant_rate[:] = chances / max(1, chances.sum() / _MOST_DOMINANT)
+        self.tuning.dominant_rate[self.slow] *= min(_MOST_REPEATS, np.sqrt(lengthened))
         if chains[0].tally.updates.any():
             self._learn_rates(chains, lengthened, memory)
             self.learn_paths(chains)

@@ -40,7 +40,7 @@ def blind_tuning(generator, model, priors, log_auxiliary):
     # A path with the right information is nearly exact without its ratio.
     tuning.groups[:] *= generator.uniform(0, 12, tuning.groups.shape)
     tuning.mixture.chance[::2] = 1
-    tuning.dominant_chance[:] = np.arange(model.features) % 2 * 0.3
+    tuning.dominant_rate[:] = np.arange(model.features) % 2 * np.linspace(0.1, 1.3, model.features)
     return tuning
 
 

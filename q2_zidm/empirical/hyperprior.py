@@ -53,8 +53,9 @@ INFORMATIVE_PREVALENCE = 0.1
 # The standard deviation of the log of a feature's scale of group effects.
 GROUP_SD = 0.5
 
-# τ, unless the table is like a Dirichlet: the variance of its features' log rates is under this.
-MOST_TAIL, MOST_RATE_VARIANCE = 1.0, 1.5
+# τ, unless the table is like a Dirichlet: the variances of its features' log rates and of its
+# samples' evenness are under these.
+MOST_TAIL, MOST_RATE_VARIANCE, MOST_UNEVENNESS = 1.0, 1.5, 0.6
 # The chance of a bloom is at most this, and so many imaginary ones join those that are seen.
 MOST_BLOOM, PRIOR_BLOOMS = 0.002, 0.5
 # The variance of the samples' evenness is at most this, times ρ.

@@ -44,10 +44,15 @@ def maximise(workers: Workers, start: Estimate, clarity: np.ndarray, rounds: int
 
 
 def dirichlet_likeness(workers: Workers, dirichlet: Estimate) -> float:
-    """From 1 to 0, as the features' rates vary in a fit with the paper's family. A Dirichlet has
-    one rate for all, and no real table comes near that.
+    """From 1 to 0, as the features' rates or the samples' evenness vary in a fit with the paper's
+    family, which has one rate for all and no evenness. No real table comes near that.
+
+    The evenness is fitted to the terms that were found first and then held, so much of it would
+    keep the sampler at those terms, right or wrong.
     """
-    return max(0.0, 1 - (rate_variance(workers, dirichlet) / hyperprior.MOST_RATE_VARIANCE) ** 4)
+    rates = rate_variance(workers, dirichlet) / hyperprior.MOST_RATE_VARIANCE
+    evenness = float(dirichlet.priors.evenness.var()) / hyperprior.MOST_UNEVENNESS
+    return max(0.0, 1 - rates**4 - evenness**4)
 
 
 def rate_variance(workers: Workers, dirichlet: Estimate) -> float:

@@ -95,6 +95,17 @@ def test_slopes_act_where_they_did_in_the_amounts(kind):
     assert (family.tail > 0.6) == (kind == "log-normal")
 
 
+def test_slopes_stay_on_the_scale_where_a_dirichlet_would_need_much_evenness():
+    """The simulated shapes add up to the same in every sample, so strong slopes need it."""
+    shares = []
+    for effect in 0.5, 3.0:
+        sizes = {"min_effect": effect, "max_effect": effect}
+        study = simulate(samples=80, features=20, covariates=4, **sizes)
+        priors = fitted(study.table, study.covariates, formula=".").target.priors
+        shares.append(priors.family.shape_share)
+    assert shares[0] > 0.5 and shares[1] == 0
+
+
 def test_a_few_large_effects_are_no_shift():
     rng = np.random.default_rng(2)
     group = np.arange(60) % 2

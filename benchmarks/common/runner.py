@@ -18,13 +18,12 @@ from benchmarks.common.trial import Result, Runs, Trial
 
 _NO_ZERO_INFLATION = {
     "zero_inflation": False, "presence_formula": None, "presence_prior_variance": None,
-    "presence_prior_inclusion": None,
 }  # fmt: skip
 MODELS = {
     "adaptive": {"model": "adaptive"},
     "original": {"model": "original"},
     "dm": {"model": "original", **_NO_ZERO_INFLATION},
-    "dmbvs": {"model": "original", **_NO_ZERO_INFLATION},
+    "dmbvs": {"model": "original", **_NO_ZERO_INFLATION, "presence_prior_inclusion": None},
 }
 # Another program is started once for this many trials.
 BATCH = 20
@@ -129,10 +128,8 @@ def _in_pool(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Result]]
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()
-        except BaseException:
-            for worker in multiprocessing.active_children():
-                worker.terminate()  # Or the pool would first finish every job that it has queued.
-            raise
+        finally:
+            executor.shutdown(cancel_futures=True)
 
 
 def _stored(job: Job, out: Path | None) -> Result | None:

@@ -85,14 +85,19 @@ def time_peer(
     method: str, table: pd.DataFrame, metadata: pd.DataFrame, options: argparse.Namespace
 ) -> str:
     """The seconds of `linda`, or of ANCOM-BC for `ancombc2`, without its start or its reading, and
-    its peak MiB. Every column of the metadata is a term.
+    its peak MiB. Every column of the metadata is a term, and samples with no read are left out.
     """
     if not is_installed(method, options):
         return "not installed"
     used = metadata.set_axis([f"x{k}" for k in range(metadata.shape[1])], axis=1).dropna()
+    used = used[table.loc[used.index].sum(axis=1) > 0]
     with tempfile.TemporaryDirectory() as name:
         _write(Path(name), table.loc[used.index], used)
-        ran = subprocess.run([*command(method, options)[:-1], "time", name], capture_output=True)
+        timed = [*command(method, options)[:-1], "time", name]
+        try:
+            ran = subprocess.run(timed, capture_output=True, timeout=60)
+        except subprocess.TimeoutExpired:
+            return "over 60 s"
     try:
         seconds, peak = map(float, ran.stdout.split()[-2:])
     except ValueError:

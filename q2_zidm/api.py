@@ -13,7 +13,7 @@ from q2_zidm.design.table.counts import AnyTable
 from q2_zidm.design.types import Study
 from q2_zidm.empirical.fit import fit_priors
 from q2_zidm.empirical.statistics import summary_statistics
-from q2_zidm.ordering import as_given, in_order
+from q2_zidm.ordering import as_given, in_order, ordering_bytes
 from q2_zidm.results import Fit, Inclusion, Selection, Tables
 from q2_zidm.sampler.chains import sample
 from q2_zidm.sampler.plan import make_plan, sampler_bytes
@@ -250,7 +250,7 @@ def run_inclusion(
 
 
 def bytes_needed(study: Study, settings: Settings) -> int:
-    return sampler_bytes(study, settings) + summary_bytes(study, settings)
+    return sampler_bytes(study, settings) + summary_bytes(study, settings) + ordering_bytes(study)
 
 
 def _settings(arguments: Mapping[str, Any], select: bool) -> Settings:

@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from q2_zidm.design.types import Covariates, Design, Loads, Study
-from q2_zidm.results import Abundances, Effects, Fit, Inclusion, Posterior, Selection, Tables
+from q2_zidm.results import (
+    CELL_COLUMNS,
+    Abundances,
+    Effects,
+    Fit,
+    Inclusion,
+    Posterior,
+    Selection,
+    Tables,
+)
 from q2_zidm.summaries.community import term_values
 
 Result = TypeVar("Result", bound=Fit | Selection | Tables)
@@ -41,6 +50,11 @@ def in_order(study: Study) -> Study:
 def as_given(result: Result, study: Study) -> Result:
     """The result of `in_order(study)`, in the order of the study."""
     return cast(Result, type(result)(*(_restore(part, study) for part in result)))
+
+
+def ordering_bytes(study: Study) -> int:
+    """Of the copies of the counts and of the results by cell."""
+    return study.counts.nbytes + 4 * len(CELL_COLUMNS) * study.counts.size
 
 
 def _order(ids: tuple[str, ...]) -> np.ndarray:

@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.special import expit, logit, softmax
 
 from q2_zidm.empirical import hyperprior
@@ -105,8 +106,7 @@ def _components(values: np.ndarray) -> Gradients:
     """
     samples, features = values.shape
     most = min(min(values.shape) // hyperprior.SAMPLES_A_GRADIENT, hyperprior.MOST_GRADIENTS)
-    vectors, singular, _ = np.linalg.svd(values, full_matrices=False)
-    sizes, aspect = singular[:most] ** 2, (samples - 1) / features
+    (sizes, vectors), aspect = _leading(values, most), (samples - 1) / features
     rest = ((values**2).sum() - np.cumsum(sizes) + sizes) / (samples - 1 - np.arange(most))
     above = sizes / rest.clip(1e-9 * values.size) - 1 - aspect
     count = int(np.cumprod(above > 2 * np.sqrt(aspect)).sum())
@@ -116,3 +116,13 @@ def _components(values: np.ndarray) -> Gradients:
     signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)])
     spread = (sizes[:count] / (samples * features)) * clarity
     return Gradients(vectors * signs * np.sqrt(samples), spread, clarity)
+
+
+def _leading(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The greatest squared singular values and their left vectors, far sooner than by an SVD."""
+    samples, features = values.shape
+    gram = values @ values.T if samples <= features else values.T @ values
+    sizes, vectors = eigh(gram, subset_by_index=(len(gram) - max(count, 1), len(gram) - 1))
+    if samples > features:
+        vectors = values @ vectors / np.sqrt(sizes.clip(1e-12))
+    return sizes[::-1][:count], vectors[:, ::-1]

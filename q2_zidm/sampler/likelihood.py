@@ -275,18 +275,20 @@ def _average(count: Pack, point: np.ndarray, i: int, j: int, family: Family) -> 
     store(point[BLOOM_CHANCE], i, share * bloom)
 
 
-@routine
-def component_at(
-    point: np.ndarray, i: int, stride: int, family: Family, coin: float
-) -> tuple[float, float]:
-    """The log shape and the size of a scored cell's component, drawn by a uniform `coin`."""
-    log_shape, size = min(MOST_LOG_SHAPE, point[LOG_SHAPE, i]), 1.0 * point[SIZE, i]
-    up, down = (1.0 * point[_UP, i], 1.0 * point[_DOWN, i]) if family.tail > 0 else (0.0, 0.0)
-    bloom = point[_BLOOM, i] if family.bloom > 0 else 0.0
-    coin *= up + down + bloom + point[_MIDDLE, i] + point[_ABSENT, i]
-    if coin < up + down:
-        step = NODES[2] * point[SPREAD, i * stride]
-        return log_shape, size + (step if (coin < up) != (size > 0) else -step)
-    if coin < up + down + bloom:
-        return 0.0, size + log_shape + BLOOM_SIZE
-    return log_shape if coin < up + down + bloom + point[_MIDDLE, i] else -math.inf, size
+@inline
+def draw_component(
+    point: np.ndarray, i: int, j: int, family: Family, coin: Pack
+) -> tuple[Pack, Pack]:
+    """The η·γ and the size of scored cells' components, drawn by a uniform `coin`."""
+    up = down = bloom = splat_single(0.0)
+    if family.tail > 0:
+        up, down = load_single(point[_UP], i), load_single(point[_DOWN], i)
+    if family.bloom > 0:
+        bloom = load_single(point[_BLOOM], i)
+    size, step = load_single(point[SIZE], i), NODES[2] * load_single(point[SPREAD], j)
+    present = bloom + up + down + load_single(point[_MIDDLE], i)
+    coin *= present + load_single(point[_ABSENT], i)
+    node = where(coin < bloom + up, step, where(coin < bloom + up + down, -step, 0.0))
+    size = where(coin < bloom, _bloom_size(point, i), size + where(size > 0.0, -node, node))
+    shape = where(coin < bloom, 1.0, load_single(point[SHAPE], j))
+    return where(coin > present, 0.0, shape), size

@@ -81,7 +81,7 @@ class Chain:
         model, priors, state = self.model, self.priors, self.state
         offsets = sample_offsets(model, priors, state.log_auxiliary)
         table = self.workers.table(priors, state, offsets, self.streams)
-        parts = [draw_others(table, b[b != index], self.generator) for b in self.workers.blocks]
+        parts = [draw_others(table, block[block != index]) for block in self.workers.blocks]
         noncentred = new_noncentred(*np.sum(parts, axis=0))
         table = table._replace(work=table.work._replace(noncentred=noncentred))
         move_dominant(table, tuning, index, np.empty_like(table.work.information))

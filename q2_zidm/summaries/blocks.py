@@ -33,14 +33,14 @@ def run_blocks(
     collect: Callable[[Result], None],
 ) -> None:
     """Pass each block's result to `collect`, in order. Ctrl-C drops the blocks yet to start."""
-    # The first block may compile a kernel, and only the main thread can be interrupted in that.
-    alone = len(blocks) if threads == 1 else 1
-    for block in blocks[:alone]:
-        collect(work(block))
+    if threads == 1 or len(blocks) == 1:
+        for block in blocks:
+            collect(work(block))
+        return
     stop = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "stop", stop))
     try:
-        for result in pool.map(work, blocks[alone:]):
+        for result in pool.map(work, blocks):
             collect(result)
     finally:
         stop.set()

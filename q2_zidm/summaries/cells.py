@@ -21,6 +21,7 @@ from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
 from q2_zidm.family import BLOOM_SIZE, NODES, SOFTENING, WEIGHTS, Family
 from q2_zidm.numerics import single, special
+from q2_zidm.numerics.gammas import MOST_LOG_SHAPE, Gammas, draw_gammas, exp_or_zero, new_gammas
 from q2_zidm.numerics.jit import inline, lean_kernel, routine
 from q2_zidm.numerics.packs import (
     LANES,
@@ -44,7 +45,6 @@ from q2_zidm.results import CELL_COLUMNS
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, checkpoint, run_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
-from q2_zidm.summaries.gammas import MOST_LOG_SHAPE, Gammas, draw_gammas, exp_or_zero, new_gammas
 from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Parameters, spaced_subset
 
 BUDGET = Budget(cell_draws=6_000_000, fewest=200, most=1000)

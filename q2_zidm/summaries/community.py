@@ -6,7 +6,7 @@ import pandas as pd
 from q2_zidm.design.types import ColumnUse, Contrast, Design, Term
 from q2_zidm.draws import Draws
 from q2_zidm.results import COMMUNITY_COLUMNS, Community
-from q2_zidm.summaries.whole import level_effects
+from q2_zidm.summaries.levels import level_effects
 
 # Undoing a column's scaling leaves rounding errors well past this many digits of its largest value.
 _DIGITS = 11

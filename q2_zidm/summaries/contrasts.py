@@ -8,8 +8,8 @@ from q2_zidm.design.types import Design, Term
 from q2_zidm.design.wording import listing, quoted, suggestion
 from q2_zidm.results import Effects, Posterior
 from q2_zidm.summaries.effects import describe_effects, effects_table
+from q2_zidm.summaries.levels import level_effects
 from q2_zidm.summaries.sums import describe_sums
-from q2_zidm.summaries.whole import level_effects
 
 MOST_ROWS = 20_000_000
 

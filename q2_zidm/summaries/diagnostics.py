@@ -10,9 +10,9 @@ from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import thread_count
 from q2_zidm.summaries.estimates import Estimates
 from q2_zidm.summaries.groups import group_share
+from q2_zidm.summaries.levels import level_effects
 from q2_zidm.summaries.population import QUANTITIES, PopulationDraws
 from q2_zidm.summaries.predictive import predictive_checks
-from q2_zidm.summaries.whole import level_effects
 
 TRACES = 8
 NAMES = ["feature-id", "quantity", "term", "contrast"]

@@ -10,7 +10,7 @@ from q2_zidm.results import EFFECT_COLUMNS
 from q2_zidm.summaries.blocks import map_blocks
 from q2_zidm.summaries.certainty import averaged, chance_of_effect, least_effects, q_values
 from q2_zidm.summaries.convergence import STATISTICS, describe, fewest_included
-from q2_zidm.summaries.whole import LevelEffects
+from q2_zidm.summaries.levels import LevelEffects
 
 _NUMBERS = (*STATISTICS, "certainty")
 

@@ -11,8 +11,8 @@ from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import thread_count
 from q2_zidm.summaries.effects import describe_effects
 from q2_zidm.summaries.inclusion import mppi_table
+from q2_zidm.summaries.levels import level_effects
 from q2_zidm.summaries.population import describe_population
-from q2_zidm.summaries.whole import level_effects
 
 
 @dataclass(frozen=True)

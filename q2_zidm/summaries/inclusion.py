@@ -13,7 +13,8 @@ from q2_zidm.results import MPPI_COLUMNS
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import map_blocks, thread_count
 from q2_zidm.summaries.certainty import averaged, least_effects, q_values
-from q2_zidm.summaries.whole import Effect, LevelEffects, ShareEffects
+from q2_zidm.summaries.levels import LevelEffects, ShareEffects
+from q2_zidm.summaries.whole import Effect
 
 
 class _Source(NamedTuple):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from q2_zidm.design.types import Study
 from q2_zidm.draws import Draws
+from q2_zidm.numerics.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
 from q2_zidm.numerics.jit import lean_kernel, routine
 from q2_zidm.numerics.packs import LANES, load, splat, store, total
 from q2_zidm.numerics.random import streams, uniform
@@ -14,7 +15,6 @@ from q2_zidm.numerics.special import logistic
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.blocks import block_seed, run_blocks, spans, thread_count
 from q2_zidm.summaries.convergence import TAIL
-from q2_zidm.summaries.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas, shape_of
 from q2_zidm.summaries.predictors import BLOCK_CELLS, Budget, Parameters, spaced_subset
 
 BUDGET = Budget(cell_draws=1_000_000, fewest=40, most=200)

@@ -9,7 +9,7 @@ from q2_zidm.design.covariates.held import Comparison
 from q2_zidm.design.types import Contrast, Term
 from q2_zidm.summaries.certainty import chance_of_effect, q_values
 from q2_zidm.summaries.convergence import STATISTICS, describe, fewest_included
-from q2_zidm.summaries.whole import LevelEffects
+from q2_zidm.summaries.levels import LevelEffects
 
 _Parts = Sequence[tuple[Term, Sequence[Contrast]]]
 

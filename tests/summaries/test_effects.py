@@ -6,7 +6,7 @@ from scipy.special import expit, polygamma, softmax
 from q2_zidm.api import contrast
 from q2_zidm.design.types import LEVELS
 from q2_zidm.results import EFFECT_COLUMNS, POPULATION_COLUMNS
-from q2_zidm.summaries import effects, whole
+from q2_zidm.summaries import effects, levels
 from q2_zidm.summaries.convergence import FEWEST_INCLUDED, describe
 from tests import synthetic
 from tests.summaries.known import slopes_of
@@ -43,9 +43,9 @@ def test_each_effect_is_its_contrast_given_inclusion(result):
 
 def test_the_size_of_the_blocks_changes_nothing(result, monkeypatch):
     design, draws = result.posterior.design, result.posterior.draws
-    monkeypatch.setattr(whole, "BLOCK_DRAWS", 1300)
+    monkeypatch.setattr(levels, "BLOCK_DRAWS", 1300)
     small = effects.effects_table(
-        effects.describe_effects(whole.level_effects(design, draws), 1.0, threads=2)
+        effects.describe_effects(levels.level_effects(design, draws), 1.0, threads=2)
     )
     pd.testing.assert_frame_equal(small, result.effects.table, check_exact=True)
 

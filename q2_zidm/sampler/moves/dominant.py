@@ -6,14 +6,24 @@ and then forgotten, as in data augmentation (Tanner and Wong 1987). Given the co
     r·λ / u ~ η · (1 − q) · Gamma(z + γ)
 """
 
-import math
-
 import numpy as np
 
+from q2_zidm.numerics.gammas import Gammas, draw_gammas, exp_or_zero, new_gammas
 from q2_zidm.numerics.jit import lean_kernel
+from q2_zidm.numerics.packs import (
+    LANES,
+    load,
+    load_single,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+    widen,
+)
 from q2_zidm.numerics.random import uniform
 from q2_zidm.numerics.reference import by_reference
-from q2_zidm.numerics.single import copy_rows
+from q2_zidm.numerics.single import copy_rows, exp, log1p_near
 from q2_zidm.sampler.feature import (
     FeatureSet,
     evaluate,
@@ -25,7 +35,7 @@ from q2_zidm.sampler.feature import (
     score_information,
     take_feature,
 )
-from q2_zidm.sampler.likelihood import component_at, shape_stride
+from q2_zidm.sampler.likelihood import draw_component, shape_stride
 from q2_zidm.sampler.moves.add_delete import add_delete
 from q2_zidm.sampler.moves.hamiltonian import hamiltonian
 from q2_zidm.sampler.moves.laplace_jump import laplace_jump
@@ -34,32 +44,36 @@ from q2_zidm.sampler.state import Tuning
 
 _LEAST_STEP, _MOST_STEP, _PATH = 0.15, 0.7, 1.5
 _ROUNDS = 2
+_LEAST_LOG_AMOUNT = -600.0
 
 
-def draw_others(
-    table: FeatureSet, features: np.ndarray, generator: np.random.Generator
-) -> np.ndarray:
+def draw_others(table: FeatureSet, features: np.ndarray) -> np.ndarray:
     """The features' part of A and of B, as two rows."""
-    counts = table.counts[features, : len(table.state.log_auxiliary)]
-    shape, missed = np.empty((2, *counts.shape))
-    _draw_components(table, features, shape, missed)
-    return np.array([shape, generator.standard_gamma(counts + shape) * missed]).sum(axis=1)
+    sums = np.zeros((2, table.counts.shape[1]))
+    _add_others(table, features, new_gammas(sums.shape[1]), sums)
+    return sums[:, : len(table.state.log_auxiliary)]
 
 
 @lean_kernel
-def _draw_components(
-    whole: FeatureSet, features: np.ndarray, shape: np.ndarray, missed: np.ndarray
-) -> None:
-    """Each cell's η·γ and 1 − q."""
+def _add_others(whole: FeatureSet, features: np.ndarray, gammas: Gammas, sums: np.ndarray) -> None:
     table = by_reference(whole)
-    point, family = table.work.current, table.priors.family
-    for row, index in enumerate(features):
+    point, family, room = table.work.current, table.priors.family, table.work.weighted[0]
+    for index in features:
         feature = by_reference(take_feature(table, index, index, 0))
         refresh(feature)
         stride = shape_stride(point)
-        for i in range(shape.shape[1]):
-            log_shape, size = component_at(point, i, stride, family, uniform(feature.stream))
-            shape[row, i], missed[row, i] = math.exp(log_shape), 1 / (1 + math.exp(size))
+        for i in range(len(room)):
+            room[i] = uniform(feature.stream)
+        for i in range(0, len(room), LANES):
+            shape, size = draw_component(point, i, i * stride, family, load_single(room, i))
+            store(sums[0], i, load(sums[0], i) + widen(shape))
+            store(gammas.chance, i, where(shape > 0.0, splat(1.0), 0.0))
+            store(gammas.shape, i, load(feature.counts, i) + widen(where(shape > 0.0, shape, 1.0)))
+            store(room, i, maximum(size, 0.0) + log1p_near(exp(minimum(size, -size))))
+        draw_gammas(feature.stream, gammas)
+        for i in range(0, len(room), LANES):
+            amount = exp_or_zero(load(gammas.log_value, i) - load(room, i), _LEAST_LOG_AMOUNT)
+            store(sums[1], i, load(sums[1], i) + amount)
 
 
 @lean_kernel

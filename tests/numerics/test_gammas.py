@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from q2_zidm.numerics.gammas import draw_gammas, new_gammas
 from q2_zidm.numerics.random import streams
-from q2_zidm.summaries.gammas import draw_gammas, new_gammas
 
 SIZE = 200_000
 

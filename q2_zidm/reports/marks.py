@@ -2,6 +2,8 @@
 
 A chart is a function from one DataFrame, held at its top level. Users' text is only ever a value in
 that table, drawn by a text mark or a tooltip; positions and order come from integer columns.
+
+Channels are given as their classes: Altair takes milliseconds to convert each string or `value`.
 """
 
 from __future__ import annotations
@@ -75,6 +77,13 @@ def of_kind(kind: str) -> Chart:
     return alt.Chart().transform_filter(alt.datum.kind == kind)
 
 
+def panel(layers: Sequence[Chart], **properties: Any) -> Chart:
+    """Layers within a larger chart. `alt.layer` would copy them all several times at each step."""
+    spec = alt.LayerSpec(layer=[], **properties)
+    spec.layer = list(layers)  # Given at once, they would be validated as charts of their own.
+    return spec
+
+
 def once() -> Chart:
     """One row, for a mark that is drawn a single time."""
     return alt.Chart().transform_aggregate(rows="count()")
@@ -95,7 +104,9 @@ def row_labels(field: str) -> Chart:
     return (
         distinct(field, "label", "id", "lineage")
         .mark_text(align="right", dx=-8)
-        .encode(x=alt.value(0), y=on_row(field), text="label:N", tooltip=feature_tooltip())
+        .encode(
+            x=alt.XValue(0), y=on_row(field), text=alt.Text("label:N"), tooltip=feature_tooltip()
+        )
     )
 
 
@@ -109,7 +120,7 @@ def interval_panel(
     layers = [
         row_lines("row"),
         base.mark_rule(color=BLUE, strokeWidth=2).encode(
-            x=alt.X(f"{lower}:Q", axis=axis, scale=scale), x2=f"{upper}:Q"
+            x=alt.X(f"{lower}:Q", axis=axis, scale=scale), x2=alt.X2(f"{upper}:Q")
         ),
         base.mark_circle(color=BLUE, size=55, opacity=1).encode(
             x=alt.X(f"{mean}:Q", axis=axis, scale=scale)
@@ -117,7 +128,7 @@ def interval_panel(
     ]
     if labelled:
         layers.append(row_labels("row"))
-    return alt.layer(*layers, title=title).properties(width=340, height=alt.Step(ROW_HEIGHT))
+    return panel(layers, title=title, width=340, height=alt.Step(ROW_HEIGHT))
 
 
 def series_points(base: Chart) -> Chart:
@@ -134,27 +145,29 @@ def series_key(base: Chart, width: int) -> list[Chart]:
     entries = (
         base.transform_aggregate(rows="count()", groupby=["series", "series_label"])
         .transform_filter(f"datum.series_label != '' && datum.series < {_MOST_KEYED}")
-        .encode(x=alt.value(width + 26), y=alt.value(alt.ExprRef("26 + 18 * datum.series")))
+        .encode(x=alt.XValue(width + 26), y=alt.YValue(alt.ExprRef("26 + 18 * datum.series")))
     )
-    names = entries.mark_text(align="left", dx=12, limit=220).encode(text="series_label:N")
-    return [series_points(entries).encode(size=alt.value(80)), names]
+    names = entries.mark_text(align="left", dx=12, limit=220).encode(
+        text=alt.Text("series_label:N")
+    )
+    return [series_points(entries).encode(size=alt.SizeValue(80)), names]
 
 
 def key_title(base: Chart, field: str, width: int) -> Chart:
     """A field's one value, above a `series_key`."""
     title = _one_text(base, field, align="left", fontWeight="bold", limit=240)
-    return title.encode(x=alt.value(width + 20), y=alt.value(6))
+    return title.encode(x=alt.XValue(width + 20), y=alt.YValue(6))
 
 
 def axis_titles(base: Chart, x: str, y: str, size: tuple[int, int], gap: int) -> list[Chart]:
     """Titles that two fields hold, for a panel of this size whose labels to the left take `gap`."""
     width, height = size
     return [
-        _one_text(base, x, limit=width).encode(x=alt.value(width / 2), y=alt.value(height + 34)),
-        _one_text(base, y, angle=270).encode(x=alt.value(-gap), y=alt.value(height / 2)),
+        _one_text(base, x, limit=width).encode(x=alt.XValue(width / 2), y=alt.YValue(height + 34)),
+        _one_text(base, y, angle=270).encode(x=alt.XValue(-gap), y=alt.YValue(height / 2)),
     ]
 
 
 def _one_text(base: Chart, field: str, **style: Any) -> Chart:
     once = base.transform_aggregate(rows="count()", groupby=[field])
-    return once.mark_text(**style).encode(text=f"{field}:N")
+    return once.mark_text(**style).encode(text=alt.Text(f"{field}:N"))

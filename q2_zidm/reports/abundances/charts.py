@@ -45,18 +45,20 @@ def composition_bars(rows: pd.DataFrame, samples: int, amounts: bool = False) ->
         alt.Chart()
         .transform_stack(["bottom", "top"], field, ["sample"], sort=[alt.SortField("taxon")])
         .mark_rect()
-        .encode(x=_pixels("left"), x2="right:Q", y=height, y2="bottom:Q", color=colour)
+        .encode(
+            x=_pixels("left"), x2=alt.X2("right:Q"), y=height, y2=alt.Y2("bottom:Q"), color=colour
+        )
         .encode(tooltip=tooltip)
     )
     key = (
         marks.distinct("taxon", "label", "lineage", "colour")
         .transform_calculate(y=f"{_BAR_HEIGHT - 10} - 20 * datum.taxon")
-        .encode(x=alt.value(WIDTH + 20), y=alt.Y("y:Q", scale=None, axis=None))
+        .encode(x=alt.XValue(WIDTH + 20), y=alt.Y("y:Q", scale=None, axis=None))
         .encode(tooltip=marks.tooltip(label="Taxon", lineage="Lineage"))
     )
     legend = [
         key.mark_square(size=170, opacity=1).encode(color=colour),
-        key.mark_text(align="left", dx=12).encode(text="label:N"),
+        key.mark_text(align="left", dx=12).encode(text=alt.Text("label:N")),
     ]
     return _across_samples(rows, [bars, *legend], samples, _BAR_HEIGHT)
 
@@ -132,7 +134,7 @@ def zero_map(rows: pd.DataFrame, samples: int) -> Chart:
         alt.Chart()
         .transform_filter(alt.datum["count"] == 0)
         .mark_rect(height=marks.ROW_HEIGHT - 2)
-        .encode(x=_pixels("left"), x2="right:Q", y=marks.on_row("row"), color=colour)
+        .encode(x=_pixels("left"), x2=alt.X2("right:Q"), y=marks.on_row("row"), color=colour)
         .encode(tooltip=tooltip)
     )
     layers = [marks.row_lines("row"), cells, marks.row_labels("row")]
@@ -175,12 +177,12 @@ def feature_plot(rows: pd.DataFrame, samples: int, floor: float, has_reads: bool
         )
     )
     intervals = base.mark_rule(color=marks.BLUE, opacity=0.5).encode(
-        y=alt.Y("lower:Q", axis=axis, scale=scale), y2="upper:Q"
+        y=alt.Y("lower:Q", axis=axis, scale=scale), y2=alt.Y2("upper:Q")
     )
     name = (
         marks.distinct("label", "id", "lineage")
         .mark_text(align="left", baseline="bottom", fontWeight="bold")
-        .encode(x=alt.value(WIDTH + 24), y=alt.value(-9), text="label:N")
+        .encode(x=alt.XValue(WIDTH + 24), y=alt.YValue(-9), text=alt.Text("label:N"))
         .encode(tooltip=marks.feature_tooltip())
     )
     return _across_samples(rows, [intervals, points, name], samples, 300)
@@ -207,7 +209,7 @@ def _across_samples(
         labels.append(
             marks.distinct("middle", "sample_id")
             .mark_text(angle=270, align="right", dx=-4, fontSize=10, limit=_NAME_LENGTH)
-            .encode(x=_pixels("middle"), y=alt.value("height"), text="sample_id:N")
+            .encode(x=_pixels("middle"), y=alt.YValue("height"), text=alt.Text("sample_id:N"))
         )
     return (
         alt.layer(*layers, *labels, data=rows)
@@ -229,7 +231,7 @@ def _arrangement(width: int, named: bool) -> Chart:
         .transform_calculate(letters="length(datum.sample_id)")
         .transform_aggregate(longest="max(letters)", groupby=["arrangement"])
         .mark_text(baseline="top", dy=alt.ExprRef(f"12 + {names}"))
-        .encode(x=alt.value(width / 2), y=alt.value("height"), text="arrangement:N")
+        .encode(x=alt.XValue(width / 2), y=alt.YValue("height"), text=alt.Text("arrangement:N"))
     )
 
 
@@ -252,11 +254,13 @@ def _group_labels() -> Chart:
         limit=190,
     )
     return alt.layer(
-        groups.mark_rule(color=marks.INK).encode(x=_pixels("start"), x2="end:Q", y=alt.value(-5)),
+        groups.mark_rule(color=marks.INK).encode(
+            x=_pixels("start"), x2=alt.X2("end:Q"), y=alt.YValue(-5)
+        ),
         names.encode(
             x=_pixels("centre"),
-            y=alt.value(-9),
-            text="group_label:N",
+            y=alt.YValue(-9),
+            text=alt.Text("group_label:N"),
             tooltip=marks.tooltip(group_label="Group"),
         ),
     )

@@ -107,7 +107,11 @@ def _map_panel(level: str, layout: ChartLayout, roomy: bool) -> Chart:
         baseline="bottom",
         fontSize=11,
         limit=320,
-    ).encode(y=alt.value(-3), text="name:N", tooltip=marks.tooltip(term="Term", title="Effect"))
+    ).encode(
+        y=alt.YValue(-3),
+        text=alt.Text("name:N"),
+        tooltip=marks.tooltip(term="Term", title="Effect"),
+    )
     layers = [marks.row_lines("feature"), names]
     if roomy:
         layers += [_tiles(here), _symbols(here, layout), *_score_columns(level, layout)]
@@ -117,12 +121,12 @@ def _map_panel(level: str, layout: ChartLayout, roomy: bool) -> Chart:
     layers.append(_turns(here, dx=-7))
     if layout.has_raw:
         layers.append(_daggers(here, dx=8))
-    layers.append(_if_none(level, "none").encode(x=alt.value(-6), y=alt.value(8)))
+    layers.append(_if_none(level, "none").encode(x=alt.XValue(-6), y=alt.YValue(8)))
     if level == layout.levels[0]:
         layers += [marks.row_labels("feature"), _only_term()]
     title = alt.Title(level.capitalize(), frame="group", anchor="start")
-    return alt.layer(*layers, title=title).properties(
-        width=alt.Step(30 if roomy else 20), height=alt.Step(marks.ROW_HEIGHT)
+    return marks.panel(
+        layers, title=title, width=alt.Step(30 if roomy else 20), height=alt.Step(marks.ROW_HEIGHT)
     )
 
 
@@ -136,7 +140,7 @@ def _only_term() -> Chart:
         marks.distinct("term", "terms")
         .transform_filter("datum.terms == 1")
         .mark_text(align="right", baseline="bottom", fontWeight="bold", limit=320)
-        .encode(x=alt.value(-8), y=alt.value(-3), text="term:N")
+        .encode(x=alt.XValue(-8), y=alt.YValue(-3), text=alt.Text("term:N"))
     )
 
 
@@ -177,7 +181,7 @@ def _score_columns(level: str, layout: ChartLayout) -> list[Chart]:
         cells.mark_rect(color="white"),
         _scores(cells, "sure", dx=-13),
         dividers.mark_rule(color="#BBBBBB", xOffset=14).encode(x=x),
-        heading.encode(x=x, y=alt.value("height"), text=alt.value(_short_score_name(layout))),
+        heading.encode(x=x, y=alt.YValue("height"), text=alt.TextValue(_short_score_name(layout))),
     ]
 
 
@@ -203,7 +207,7 @@ def _effect_panel(level: str, layout: ChartLayout) -> Chart:
         x_upper=f"min(log(datum.ratio_upper) / LN2, {reach})",
     )
     headings = marks.distinct("heading_line", "heading").encode(
-        x=alt.value(0), y=marks.on_row("heading_line"), text="heading:N"
+        x=alt.XValue(0), y=marks.on_row("heading_line"), text=alt.Text("heading:N")
     )
     first = level == layout.levels[0]
     once = marks.once()
@@ -213,37 +217,36 @@ def _effect_panel(level: str, layout: ChartLayout) -> Chart:
     }
     layers = [
         marks.row_lines("line"),
-        once.mark_rule(color=marks.GREY, strokeDash=[4, 3]).encode(x=alt.value(width / 2)),
+        once.mark_rule(color=marks.GREY, strokeDash=[4, 3]).encode(x=alt.XValue(width / 2)),
         known.mark_rule(strokeWidth=1.5).encode(
-            x=alt.X("x_lower:Q", **x), x2="x_upper:Q", color=_COLOUR
+            x=alt.X("x_lower:Q", **x), x2=alt.X2("x_upper:Q"), color=_COLOUR
         ),
         _symbols(known, layout).encode(x=alt.X("x:Q", **x)),
-        _turns(known, dx=7).encode(x=alt.value(0)),
+        _turns(known, dx=7).encode(x=alt.XValue(0)),
         here.transform_filter("!isValid(datum.ratio)")
         .mark_text(text=_NO_ESTIMATE, align="left", fontSize=11, color=marks.GREY)
-        .encode(x=alt.value(width / 2 + 6)),
+        .encode(x=alt.XValue(width / 2 + 6)),
         _scores(here, "certainty" if layout.by_certainty else "sure", dx=8).encode(
-            x=alt.value(width)
+            x=alt.XValue(width)
         ),
         _column_heading(_short_score_name(layout), width + 8),
         *(_raw_columns(here, level, width + 46) if layout.has_raw else ()),
         headings.mark_text(align="right", dx=-8, fontWeight="bold")
         if first
-        else headings.mark_text().encode(text=alt.value("")),
+        else headings.mark_text().encode(text=alt.TextValue("")),
     ]
     layers.append(
-        _if_none(level, "none at this level").encode(x=alt.value(width / 2), y=alt.value(0))
+        _if_none(level, "none at this level").encode(x=alt.XValue(width / 2), y=alt.YValue(0))
     )
     if first:
         layers.append(marks.row_labels("line"))
-    return alt.layer(*layers, title=alt.Title(level.capitalize(), frame="group")).properties(
-        width=width, height=alt.Step(marks.ROW_HEIGHT)
-    )
+    heading = alt.Title(level.capitalize(), frame="group")
+    return marks.panel(layers, title=heading, width=width, height=alt.Step(marks.ROW_HEIGHT))
 
 
 def _column_heading(words: str, x: int) -> Chart:
     heading = marks.once().mark_text(text=words, align="left", dy=-4, **_SMALL)
-    return heading.encode(x=alt.value(x), y=alt.value(0))
+    return heading.encode(x=alt.XValue(x), y=alt.YValue(0))
 
 
 def _raw_columns(here: Chart, level: str, x: int) -> list[Chart]:
@@ -252,11 +255,14 @@ def _raw_columns(here: Chart, level: str, x: int) -> list[Chart]:
     if level == "abundance":
         ratio = "isValid(datum.observed) ? format(datum.observed, ',.2~r') : ''"
         columns = {"Observed": ratio} | columns
-    layers = [_daggers(here, dx=-4).encode(x=alt.value(x))]
+    layers = [_daggers(here, dx=-4).encode(x=alt.XValue(x))]
     for place, (heading, text) in enumerate(columns.items()):
         left = x + 6 + 56 * place
         cells = here.transform_calculate(cell=text).mark_text(align="left", **_SMALL)
-        layers += [_column_heading(heading, left), cells.encode(x=alt.value(left), text="cell:N")]
+        layers += [
+            _column_heading(heading, left),
+            cells.encode(x=alt.XValue(left), text=alt.Text("cell:N")),
+        ]
     return layers
 
 
@@ -352,7 +358,7 @@ def _scores(base: Chart, field: str, dx: int) -> Chart:
             written=f"isValid(datum.{field}) ? format(datum.{field}, '.2f') + {star} : ''"
         )
         .mark_text(align="left", dx=dx, fontSize=11, color=marks.GREY)
-        .encode(text="written:N")
+        .encode(text=alt.Text("written:N"))
     )
 
 

@@ -107,22 +107,25 @@ def _seen_panel(numeric: bool) -> Chart:
     )
     colour = alt.Color("colour:N", scale=None)
     if numeric:
-        line = groups.mark_line(strokeWidth=1.5).encode(color=colour, detail="series:O")
-        layers = [line, marks.series_points(groups).encode(size=alt.value(45))]
+        line = groups.mark_line(strokeWidth=1.5).encode(color=colour, detail=alt.Detail("series:O"))
+        layers = [line, marks.series_points(groups).encode(size=alt.SizeValue(45))]
     else:
         bars = groups.mark_rect(opacity=0.75).encode(
-            x=_across("left"), x2="right:Q", y2=alt.value(_SEEN_HEIGHT), color=colour
+            x=_across("left"), x2=alt.X2("right:Q"), y2=alt.Y2Value(_SEEN_HEIGHT), color=colour
         )
         layers = [bars]
     tallies = groups.transform_filter("datum.roomy").mark_text(dy=-9, fontSize=11)
     name = of_kind("titles").mark_text(align="left", fontWeight="bold", fontSize=14)
     layers += [
-        tallies.encode(text="tally:N"),
+        tallies.encode(text=alt.Text("tally:N")),
         name.encode(
-            x=alt.value(0), y=alt.value(-32), text="label:N", tooltip=marks.feature_tooltip()
+            x=alt.XValue(0),
+            y=alt.YValue(-32),
+            text=alt.Text("label:N"),
+            tooltip=marks.feature_tooltip(),
         ),
     ]
-    return alt.layer(*layers).properties(width=_WIDTH, height=_SEEN_HEIGHT)
+    return marks.panel(layers, width=_WIDTH, height=_SEEN_HEIGHT)
 
 
 def _sample_panel(numeric: bool, hover: dict[str, str]) -> Chart:
@@ -136,23 +139,29 @@ def _sample_panel(numeric: bool, hover: dict[str, str]) -> Chart:
     joins = samples.transform_filter("isValid(datum.path)").mark_line(strokeWidth=1, opacity=0.3)
     points = samples.encode(size=alt.Size("size:Q", scale=None), tooltip=marks.tooltip(**hover))
     layers = [
-        zeros.encode(y=y, y2=alt.value(_HEIGHT)),
+        zeros.encode(y=y, y2=alt.Y2Value(_HEIGHT)),
         ticks.transform_filter("datum.ruled").mark_rule(color=marks.PALE),
-        ticks.mark_text(align="right", dx=-6, fontSize=11).encode(x=alt.value(0), text="text:N"),
-        joins.encode(color=alt.Color("tie:N", scale=None), detail="path:O", order="order:Q"),
+        ticks.mark_text(align="right", dx=-6, fontSize=11).encode(
+            x=alt.XValue(0), text=alt.Text("text:N")
+        ),
+        joins.encode(
+            color=alt.Color("tie:N", scale=None),
+            detail=alt.Detail("path:O"),
+            order=alt.Order("order:Q"),
+        ),
         marks.series_points(points),
         *(_bin_marks if numeric else _group_marks)(x, y),
         *marks.axis_titles(of_kind("titles"), "across", "up", (_WIDTH, _HEIGHT), 66),
         marks.key_title(of_kind("titles"), "key", _WIDTH),
         *marks.series_key(of_kind("sample").transform_filter("datum.series_label != ''"), _WIDTH),
     ]
-    return alt.layer(*layers).properties(width=_WIDTH, height=_HEIGHT)
+    return marks.panel(layers, width=_WIDTH, height=_HEIGHT)
 
 
 def _bin_marks(x: alt.X, y: alt.Y) -> list[Chart]:
     """The mean in each run of samples, joined, and edged so that it shows over the points."""
     means = of_kind("group").transform_filter("isValid(datum.y)")
-    means = means.encode(x=x, y=y, detail="series:O", tooltip=_MEAN)
+    means = means.encode(x=x, y=y, detail=alt.Detail("series:O"), tooltip=_MEAN)
     return [
         means.mark_line(color="white", strokeWidth=6),
         means.mark_line(strokeWidth=3).encode(color=alt.Color("ink:N", scale=None)),
@@ -169,6 +178,6 @@ def _group_marks(x: alt.X, y: alt.Y) -> list[Chart]:
         limit=180,
     )
     return [
-        means.encode(x=_across("left"), x2="right:Q", y=y, tooltip=_MEAN),
-        names.encode(x=x, y=alt.value(_HEIGHT + 12), text="group:N"),
+        means.encode(x=_across("left"), x2=alt.X2("right:Q"), y=y, tooltip=_MEAN),
+        names.encode(x=x, y=alt.YValue(_HEIGHT + 12), text=alt.Text("group:N")),
     ]

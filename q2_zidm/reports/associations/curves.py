@@ -108,26 +108,32 @@ def _curve_plot(has_raw: bool) -> Chart:
     def y(field: str) -> alt.Y:
         return alt.Y(f"{field}:Q", axis=None, scale=scale)
 
-    line = points.encode(x=x, color=alt.Color("colour:N", scale=None), detail="series:O")
+    line = points.encode(
+        x=x, color=alt.Color("colour:N", scale=None), detail=alt.Detail("series:O")
+    )
     ratios = {"ratio": "Ratio|.3~g", "ratio_lower": "95% from|.3~g", "ratio_upper": "95% to|.3~g"}
     tooltip = marks.feature_tooltip(curve="Line", at="At|~g", **ratios)
-    titles = titles.encode(x=alt.value(0), tooltip=marks.feature_tooltip())
+    titles = titles.encode(x=alt.XValue(0), tooltip=marks.feature_tooltip())
     ticks = ticks.encode(y=y("y"))
     layers = [
         ticks.mark_rule(color="#EEEEEE"),
         ticks.transform_filter("datum.y == 0").mark_rule(color=marks.GREY, strokeDash=[4, 3]),
-        ticks.mark_text(align="right", dx=-5, fontSize=11).encode(x=alt.value(0), text="text:N"),
-        line.mark_area(opacity=0.18, interpolate="monotone").encode(y=y("y_lower"), y2="y_upper:Q"),
+        ticks.mark_text(align="right", dx=-5, fontSize=11).encode(
+            x=alt.XValue(0), text=alt.Text("text:N")
+        ),
+        line.mark_area(opacity=0.18, interpolate="monotone").encode(
+            y=y("y_lower"), y2=alt.Y2("y_upper:Q")
+        ),
         line.mark_line(strokeWidth=2, interpolate="monotone").encode(y=y("y")),
         line.mark_circle(size=14, opacity=1).encode(y=y("y"), tooltip=tooltip),
         titles.mark_text(align="left", fontWeight="bold", lineBreak="\n", lineHeight=14).encode(
-            y=alt.value(alt.ExprRef("-14 - 14 * datum.lines")), text="heading:N"
+            y=alt.YValue(alt.ExprRef("-14 - 14 * datum.lines")), text=alt.Text("heading:N")
         ),
         titles.mark_text(align="left", fontSize=11, color=marks.GREY).encode(
-            y=alt.value(-13), text="about:N"
+            y=alt.YValue(-13), text=alt.Text("about:N")
         ),
         titles.mark_text(fontSize=11).encode(
-            x=alt.value(_WIDTH / 2), y=alt.value(_HEIGHT + 28), text="across:N"
+            x=alt.XValue(_WIDTH / 2), y=alt.YValue(_HEIGHT + 28), text=alt.Text("across:N")
         ),
     ]
     words = "Line: the estimate. Band: its 95% interval. Dashed: no change."
@@ -136,9 +142,9 @@ def _curve_plot(has_raw: bool) -> Chart:
         hover = marks.tooltip(at="At|~g", observed="Observed ratio|.3~g", seen="Seen in")
         rings = line.mark_point(size=alt.ExprRef("isValid(datum.observed) ? 22 : 0"))
         layers.append(rings.encode(y=y("y_observed"), tooltip=hover))
-    panel = alt.layer(*layers).properties(width=_WIDTH, height=_HEIGHT)
+    panel = marks.panel(layers, width=_WIDTH, height=_HEIGHT)
     panels = alt.FacetChart(facet=alt.Facet("panel:O", title=None), spec=panel, columns=_COLUMNS)
-    key = alt.layer(*marks.series_key(points, -20)).properties(width=1, height=1)
+    key = marks.panel(marks.series_key(points, -20), width=1, height=1)
     title = alt.Title(
         words, orient="bottom", anchor="start", offset=14, fontWeight="normal", fontSize=12
     )

@@ -49,7 +49,10 @@ def pair_rows(first: bool) -> list[Chart]:
         distinct("row", "name", "label", "id", "lineage", "term")
         .mark_text(align="right", dx=-8)
         .encode(
-            x=alt.value(0), y=on_row("row"), text="name:N", tooltip=feature_tooltip(term="Term")
+            x=alt.XValue(0),
+            y=on_row("row"),
+            text=alt.Text("name:N"),
+            tooltip=feature_tooltip(term="Term"),
         )
     )
     return [row_lines("row"), names] if first else [row_lines("row")]

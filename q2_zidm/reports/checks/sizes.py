@@ -49,11 +49,11 @@ def _size_plot(replicates: pd.DataFrame, noun: str) -> Chart:
         .mark_bar(color=LIGHT, stroke="white")
         .encode(
             x=alt.X("start:Q", axis=axis, scale=scale),
-            x2="stop:Q",
+            x2=alt.X2("stop:Q"),
             y=alt.Y(
                 "replicates:Q", axis=_whole_axis(noun.capitalize(), replicates["replicates"].max())
             ),
-            y2=alt.datum(0),
+            y2=alt.Y2Datum(0),
             tooltip=tooltip(selected="Associations selected", replicates=f"{noun.capitalize()}|d"),
         )
     )
@@ -62,7 +62,7 @@ def _size_plot(replicates: pd.DataFrame, noun: str) -> Chart:
     return alt.layer(
         bars,
         real.mark_rule(color=BLUE, strokeWidth=2),
-        label.encode(y=alt.value(0), text=alt.value(REAL)),
+        label.encode(y=alt.YValue(0), text=alt.TextValue(REAL)),
         data=replicates,
     ).properties(width=520, height=150)
 

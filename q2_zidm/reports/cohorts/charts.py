@@ -34,17 +34,17 @@ def forest_plots(rows: pd.DataFrame, reach: int) -> Chart:
         .encode(x=x("none")),
         of_kind("==")
         .mark_rect(color="#F0F2F4")
-        .encode(x=alt.value(-_LEFT), x2=alt.value(_WIDTH + 190)),
+        .encode(x=alt.XValue(-_LEFT), x2=alt.X2Value(_WIDTH + 190)),
         of_kind("==")
         .mark_text(align="left", fontWeight="bold", limit=_LEFT + _WIDTH + 180)
-        .encode(x=alt.value(4 - _LEFT), text="name:N"),
+        .encode(x=alt.XValue(4 - _LEFT), text=alt.Text("name:N")),
         of_kind("!=")
         .mark_text(align="right", limit=_LEFT - 20)
-        .encode(x=alt.value(-10), text="name:N"),
+        .encode(x=alt.XValue(-10), text=alt.Text("name:N")),
         of_kind("!=")
         .mark_text(align="left", color=GREY)
-        .encode(x=alt.value(_WIDTH + 12), text="note:N"),
-        estimates.mark_rule(strokeWidth=1.5).encode(x=x("low"), x2="high:Q", color=colour),
+        .encode(x=alt.XValue(_WIDTH + 12), text=alt.Text("note:N")),
+        estimates.mark_rule(strokeWidth=1.5).encode(x=x("low"), x2=alt.X2("high:Q"), color=colour),
         estimates.mark_point(filled=True, opacity=1).encode(
             x=x("x"),
             color=colour,

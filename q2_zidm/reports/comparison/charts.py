@@ -32,7 +32,7 @@ def phi_plot(rows: pd.DataFrame) -> Chart:
         )
         return [
             base.mark_rule(strokeWidth=2).encode(
-                x=alt.X("lower:Q", axis=axis, scale=scale), x2="upper:Q"
+                x=alt.X("lower:Q", axis=axis, scale=scale), x2=alt.X2("upper:Q")
             ),
             base.mark_circle(size=70, opacity=1).encode(x=alt.X("phi:Q", axis=axis, scale=scale)),
         ]

@@ -41,16 +41,18 @@ def trace_plot(rows: pd.DataFrame) -> Chart:
         )
     )
     names = marks.distinct("title", "subtitle", "lineage").encode(
-        x=alt.value(0), y=alt.value(0), tooltip=marks.tooltip(title="Trace", lineage="About")
+        x=alt.XValue(0), y=alt.YValue(0), tooltip=marks.tooltip(title="Trace", lineage="About")
     )
     text = {"align": "left", "baseline": "bottom", "limit": 280}
     panel = alt.layer(
         lines,
-        names.mark_text(dy=-20, fontWeight="bold", **text).encode(text="title:N"),
-        names.mark_text(dy=-6, fontSize=11, color=marks.GREY, **text).encode(text="subtitle:N"),
+        names.mark_text(dy=-20, fontWeight="bold", **text).encode(text=alt.Text("title:N")),
+        names.mark_text(dy=-6, fontSize=11, color=marks.GREY, **text).encode(
+            text=alt.Text("subtitle:N")
+        ),
         marks.distinct("unit")
         .mark_text(angle=270)
-        .encode(x=alt.value(-52), y=alt.value(60), text="unit:N"),
+        .encode(x=alt.XValue(-52), y=alt.YValue(60), text=alt.Text("unit:N")),
     ).properties(width=280, height=120)
     return _wrapped(panel, rows, columns=3).resolve_scale(x="independent", y="independent")
 
@@ -71,16 +73,16 @@ def mixing_histograms(rows: pd.DataFrame, rhat_limit: float) -> Chart:
             .mark_rect(color=marks.BLUE, stroke=marks.BLUE, strokeWidth=0.6)
             .encode(
                 x=alt.X("start:Q", title=title, scale=scale, axis=_ticks(5)),
-                x2="end:Q",
+                x2=alt.X2("end:Q"),
                 y=alt.Y(
                     "estimates:Q", title="Estimates", axis=alt.Axis(tickMinStep=1, tickCount=4)
                 ),
-                y2=alt.datum(0),
+                y2=alt.Y2Datum(0),
                 tooltip=marks.tooltip(start="From|.4~r", end="To|.4~r", estimates="Estimates|,"),
             )
         )
-        limit = [_dashed().encode(x=alt.datum(rhat_limit))] if statistic == "rhat" else []
-        panels.append(alt.layer(bars, *limit).properties(width=290, height=140))
+        limit = [_dashed().encode(x=alt.XDatum(rhat_limit))] if statistic == "rhat" else []
+        panels.append(marks.panel([bars, *limit], width=290, height=140))
     return alt.hconcat(*panels, data=rows, spacing=24)
 
 
@@ -115,9 +117,9 @@ def chain_agreement(rows: pd.DataFrame, levels: Sequence[str]) -> Chart:
     name = marks.distinct("title").mark_text(baseline="bottom", dy=-8, fontWeight="bold")
     side = 140 if rows["panel"].nunique() > 3 else 260
     panel = alt.layer(
-        _dashed().encode(x=alt.datum(0), x2=alt.datum(1), y=alt.datum(0), y2=alt.datum(1)),
+        _dashed().encode(x=alt.XDatum(0), x2=alt.X2Datum(1), y=alt.YDatum(0), y2=alt.Y2Datum(1)),
         points,
-        name.encode(x=alt.value(side / 2), y=alt.value(0), text="title:N"),
+        name.encode(x=alt.XValue(side / 2), y=alt.YValue(0), text=alt.Text("title:N")),
     ).properties(width=side, height=side)
     return _wrapped(panel, rows, columns=6, spacing=14)
 
@@ -173,11 +175,11 @@ def _check_panel(rows: pd.DataFrame, statistic: str) -> Chart:
     return alt.layer(
         diagonal.encode(
             x=alt.X("low:Q", title=f"Observed{note}", scale=scale, axis=axis),
-            x2="high:Q",
+            x2=alt.X2("high:Q"),
             y=alt.Y("low:Q", **y),
-            y2="high:Q",
+            y2=alt.Y2("high:Q"),
         ),
-        base.mark_rule(opacity=0.3).encode(y=alt.Y("lower:Q", **y), y2="upper:Q"),
+        base.mark_rule(opacity=0.3).encode(y=alt.Y("lower:Q", **y), y2=alt.Y2("upper:Q")),
         base.mark_circle(size=24 if len(rows) < 300 else 10, opacity=0.8).encode(
             y=alt.Y("mean:Q", **y)
         ),

@@ -58,7 +58,7 @@ def calls_plot(rows: pd.DataFrame) -> Chart:
 
     def draw(level: Chart, first: bool) -> list[Chart]:
         band = level.mark_area(color=VERMILION, opacity=0.15).encode(
-            x=_by_threshold(), y=y("null_lower"), y2="null_upper:Q"
+            x=_by_threshold(), y=y("null_lower"), y2=alt.Y2("null_upper:Q")
         )
         return [
             band,

@@ -36,7 +36,7 @@ def tree(rows: pd.DataFrame, ranks: int) -> Chart:
 
     def labels(test: str, **style: Any) -> list[Chart]:
         chosen = placed.transform_filter(test).encode(
-            x=x("x"), y=y("row"), text="label:N", tooltip=hover
+            x=x("x"), y=y("row"), text=alt.Text("label:N"), tooltip=hover
         )
         last = f"datum.column == {ranks - 1}"
         return [
@@ -51,9 +51,9 @@ def tree(rows: pd.DataFrame, ranks: int) -> Chart:
     branches = placed.transform_filter("isValid(datum.parent_row)").mark_rule(color="#BBBBBB")
     headings = distinct("column", "rank").transform_calculate(x=f"datum.column * {step}")
     layers = [
-        branches.encode(x=x("start"), x2="fork:Q", y=y("parent_row")),
-        branches.encode(x=x("fork"), y=y("parent_row"), y2="row:O"),
-        branches.encode(x=x("fork"), x2="x:Q", y=y("row")),
+        branches.encode(x=x("start"), x2=alt.X2("fork:Q"), y=y("parent_row")),
+        branches.encode(x=x("fork"), y=y("parent_row"), y2=alt.Y2("row:O")),
+        branches.encode(x=x("fork"), x2=alt.X2("x:Q"), y=y("row")),
         placed.transform_filter("datum.role != 'others'")
         .mark_point(opacity=1, strokeWidth=1.5)
         .encode(
@@ -69,9 +69,9 @@ def tree(rows: pd.DataFrame, ranks: int) -> Chart:
         *labels("datum.role != 'finding' && datum.role != 'others'", color=INK, fontSize=11),
         placed.transform_filter("datum.role == 'others'")
         .mark_text(align="left", dx=4, color=GREY, fontStyle="italic", fontSize=11)
-        .encode(x=x("x"), y=y("row"), text="label:N", tooltip=hover),
+        .encode(x=x("x"), y=y("row"), text=alt.Text("label:N"), tooltip=hover),
         headings.mark_text(align="left", dx=-6, fontWeight="bold", color=GREY).encode(
-            x=x("x"), y=alt.value(-12), text="rank:N"
+            x=x("x"), y=alt.YValue(-12), text=alt.Text("rank:N")
         ),
     ]
     return alt.layer(*layers, data=rows).properties(width=width, height=alt.Step(_ROW))

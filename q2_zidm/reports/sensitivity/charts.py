@@ -49,11 +49,11 @@ def prior_map(rows: pd.DataFrame, headings: Sequence[str], score: str) -> Chart:
         for line, field in enumerate(reversed(headings)):
             height = alt.value(-9 - 15 * line)
             heading = distinct("column", field).mark_text(fontSize=11)
-            layers.append(heading.encode(x=x, y=height, text=f"{field}:N"))
+            layers.append(heading.encode(x=x, y=height, text=alt.Text(f"{field}:N")))
             if first:
                 title = once().mark_text(align="right", dx=-8, color=GREY)
                 layers.append(
-                    title.encode(x=alt.value(0), y=height, text=alt.value(f"Prior {field}"))
+                    title.encode(x=alt.XValue(0), y=height, text=alt.TextValue(f"Prior {field}"))
                 )
         return layers
 

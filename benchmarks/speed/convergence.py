@@ -4,7 +4,8 @@ Each run is a whole `fit_zidm` or `select_covariates` on the unfiltered table, i
 two threads by default. Its seconds include loading the compiled code, but not compiling it, and
 its memory includes the table. COMBO is fitted without covariates, as it has one for each sample.
 
-Beside a selection stand ANCOM-BC and LinDA, if installed, on the same features.
+Beside a selection stand ANCOM-BC and LinDA, if installed, on the same features. They get the
+samples with 1,000 reads, since LinDA fails on one that is nearly empty.
 """
 
 import argparse
@@ -94,7 +95,7 @@ def main() -> None:
             for column, style in STYLES.items()
         }
         cells |= scoring.cost(runs)
-        study = load(options.data, name).columns_of(FORMULAS[name]).prevalent()
+        study = load(options.data, name).columns_of(FORMULAS[name]).prevalent().deep()
         for peer, title in ("ancombc2", "ANCOM-BC"), ("linda", "LinDA"):
             cells[title] = peers.time_peer(peer, *study, options) if "select" in action else ""
         rows.append({"Study": name, "Action": action, "Model": method, **cells})

@@ -27,7 +27,7 @@ from q2_zidm import simulate
 from q2_zidm.design.build import build_study
 from q2_zidm.design.types import Study
 from q2_zidm.empirical.fit import Fitted, fit_priors
-from q2_zidm.sampler import chains, plan, tuning
+from q2_zidm.sampler import chains, plan, sweep, tuning
 from q2_zidm.sampler.sweep import Chain
 from q2_zidm.settings import Settings
 from q2_zidm.summaries.monitor import Monitor
@@ -55,6 +55,7 @@ SWITCHES: dict[str, tuple[Switch, list[str]]] = {
         lambda _: patch.object(Chain, "update_dominant", lambda *_: None),
         ["combo", "scenario 3"],
     ),
+    "translation": (lambda _: patch.object(sweep, "translate"), ["moving-pictures", "ecam"]),
     "recentring": (_without_recentring, ["cages"]),
 }
 

@@ -14,6 +14,7 @@ from q2_zidm.sampler.model import Model
 from q2_zidm.sampler.moves.auxiliary import update_auxiliary
 from q2_zidm.sampler.moves.dominant import draw_others, move_dominant
 from q2_zidm.sampler.moves.polya_gamma import update_presence
+from q2_zidm.sampler.moves.translation import translate
 from q2_zidm.sampler.noncentred import new_noncentred
 from q2_zidm.sampler.priors import Priors
 from q2_zidm.sampler.state import Mixture, State, Tuning, new_tally, sample_offsets
@@ -67,6 +68,7 @@ class Chain:
         for index in np.flatnonzero(tuning.dominant_rate):
             for _ in range(math.ceil(tuning.dominant_rate[index] - generator.random())):
                 self.update_dominant(tuning, index)
+        translate(model, self.priors, state, generator)
         self.sums = self.update(tuning, state, 1)
         update_auxiliary(state, self.sums, partial(self.update, tuning), generator)
 

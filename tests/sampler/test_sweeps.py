@@ -8,6 +8,7 @@ import pytest
 from q2_zidm.family import Family
 from q2_zidm.sampler import sweep
 from q2_zidm.sampler.moves import auxiliary
+from q2_zidm.sampler.moves.translation import translate
 from tests.sampler import geweke
 from tests.sampler.geweke import beyond_limit
 
@@ -46,6 +47,15 @@ def sweeps(chain, tuning):
 def test_the_auxiliary_step_keeps_the_posterior_and_no_other():
     assert not beyond_limit(tables("adaptive").run(auxiliary_steps))
     assert beyond_limit(tables("adaptive").run(auxiliary_steps, family=Family(0.0, 0.5, 0.05)))
+
+
+def test_translation_keeps_the_posterior_and_no_other():
+    def move(chain, _):
+        translate(chain.model, chain.priors, chain.state, chain.generator)
+
+    case = tables("adaptive")
+    assert not beyond_limit(case.run(move))
+    assert beyond_limit(case.run(move, mean=case.priors.mean + 0.15))
 
 
 @pytest.mark.slow
